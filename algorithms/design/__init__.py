@@ -1,0 +1,7 @@
+"""Model-based sampling designs."""
+
+from __future__ import annotations
+
+from ..shared.algorithm import Algorithm
+
+ALGORITHMS: tuple[type[Algorithm], ...] = ()

@@ -1,0 +1,7 @@
+"""Fitting and using stream-network models."""
+
+from __future__ import annotations
+
+from ..shared.algorithm import Algorithm
+
+ALGORITHMS: tuple[type[Algorithm], ...] = ()

@@ -1,0 +1,7 @@
+"""Building and describing networks."""
+
+from __future__ import annotations
+
+from ..shared.algorithm import Algorithm
+
+ALGORITHMS: tuple[type[Algorithm], ...] = ()

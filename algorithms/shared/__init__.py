@@ -1,0 +1,1 @@
+"""What the algorithms share: parameters, and layers to and from arrays."""

@@ -1,0 +1,118 @@
+"""The base of every algorithm, and the boundary where Thalweg's errors become QGIS's."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import Cancelled, ThalwegError
+from .job import Job
+from .resources import icon, icon_path, tr
+
+# The toolbox sorts groups by name, so the numbers keep them in the order of the work.
+GROUPS = {
+    "network": "1 Network",
+    "sites": "2 Sites",
+    "model": "3 Model",
+    "design": "4 Optimal design",
+    "survey": "5 Probability survey",
+    "exchange": "6 Import and export",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass sets the constants, and implements `definitions` and `execute`."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[str]
+    TAGS: ClassVar[Sequence[str]]
+    HELP: ClassVar[str]
+    """Plain text in paragraphs; the first says what it does, the second when to use it."""
+
+    def definitions(self) -> Sequence[QgsProcessingParameterDefinition]:
+        """The parameters, made with `shared.parameters`."""
+        raise NotImplementedError
+
+    def results(self) -> Sequence[QgsProcessingOutputDefinition]:
+        """The outputs that are not destinations, such as numbers."""
+        return ()
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        """Do the work. Return the values of `results`; `job` records the destinations."""
+        raise NotImplementedError
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return tr(self.TITLE)
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(GROUPS[self.GROUP])
+
+    def tags(self) -> list[str]:
+        return ["stream", "river", *self.TAGS]
+
+    def icon(self) -> QIcon:
+        return icon(self.GROUP)
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.GROUP)
+
+    def paragraphs(self) -> list[str]:
+        """The help, with lines unwrapped; a line that starts with "- " stays a line."""
+        blocks = (block.replace("\n", "\n ") for block in self.HELP.strip().split("\n\n"))
+        return [tr(" ".join(block.split()).replace(" - ", "\n- ")) for block in blocks]
+
+    def shortDescription(self) -> str:
+        return self.paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(html.escape(paragraph, quote=False) for paragraph in self.paragraphs())
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        for definition in self.definitions():
+            self.addParameter(definition)
+        for result in self.results():
+            self.addOutput(result)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
+        try:
+            job.check_destinations()
+            values = self.execute(job)
+        except Cancelled:
+            return {}
+        except ThalwegError as error:
+            raise QgsProcessingException(str(error)) from None
+        except MemoryError:
+            raise QgsProcessingException(
+                tr("The computer ran out of memory; close other programs or use fewer features.")
+            ) from None
+        job.feedback.setProgress(100)
+        # Qt cannot carry numpy scalars.
+        plain = {name: v.item() if hasattr(v, "item") else v for name, v in values.items()}
+        return {**job.outputs, **plain}

@@ -1,0 +1,7 @@
+"""Putting sites on a network."""
+
+from __future__ import annotations
+
+from ..shared.algorithm import Algorithm
+
+ALGORITHMS: tuple[type[Algorithm], ...] = ()

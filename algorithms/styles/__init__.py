@@ -1,0 +1,1 @@
+"""How output layers look when they arrive on the map."""

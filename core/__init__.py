@@ -1,0 +1,1 @@
+"""The mathematics of Thalweg and its Python API. It needs numpy, scipy and networkx alone."""

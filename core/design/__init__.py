@@ -1,0 +1,1 @@
+"""Model-based sampling design: priors, utilities and searches."""

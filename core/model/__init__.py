@@ -1,0 +1,1 @@
+"""Stream-network models: kernels, fitting, kriging, diagnostics and the model file."""

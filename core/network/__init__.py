@@ -1,0 +1,1 @@
+"""Topology, repair, sites on reaches and stream distances."""

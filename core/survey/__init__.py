@@ -1,0 +1,1 @@
+"""Probability surveys: GRTS, heuristic designs and design-based estimates."""

@@ -1,0 +1,39 @@
+"""What QGIS calls when it loads and unloads Thalweg."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication, QgsMessageLog
+
+from .libraries import installation_advice, missing_libraries
+
+
+class ThalwegPlugin:
+    """`iface` is None under `qgis_process`, which calls `initProcessing` alone."""
+
+    def __init__(self, iface: Any) -> None:
+        self.iface = iface
+        self.provider: Any = None
+        self.missing = missing_libraries()
+
+    def initProcessing(self) -> None:
+        if self.missing:
+            advice = installation_advice(self.missing)
+            QgsMessageLog.logMessage(advice, "Thalweg", Qgis.MessageLevel.Critical)
+        elif self.provider is None:
+            from .provider import ThalwegProvider
+
+            self.provider = ThalwegProvider()
+            QgsApplication.processingRegistry().addProvider(self.provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+        if self.missing:
+            advice = installation_advice(self.missing)
+            self.iface.messageBar().pushMessage("Thalweg", advice, Qgis.MessageLevel.Critical, 0)
+
+    def unload(self) -> None:
+        if self.provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self.provider)
+            self.provider = None
