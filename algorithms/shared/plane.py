@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from osgeo import osr
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
@@ -22,8 +22,6 @@ from ...core.parallel import blocks
 from ...core.progress import Progress
 from .geometry import line_layer, line_vertices, line_wkb, point_layer
 from .layer import Layer
-
-Crs = QgsCoordinateReferenceSystem
 
 _SCALE_LIMIT = 0.05
 _PROBE_METRES = 100.0

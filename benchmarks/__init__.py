@@ -1,0 +1,1 @@
+"""Speed and memory beside a baseline timed in the same run; start with `scripts/benchmark`."""

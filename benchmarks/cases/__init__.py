@@ -1,0 +1,1 @@
+"""One module per area. A case is a function under `@case`."""
