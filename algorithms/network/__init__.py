@@ -3,5 +3,6 @@
 from __future__ import annotations
 
 from ..shared.algorithm import Algorithm
+from .build_network import BuildNetwork
 
-ALGORITHMS: tuple[type[Algorithm], ...] = ()
+ALGORITHMS: tuple[type[Algorithm], ...] = (BuildNetwork,)
