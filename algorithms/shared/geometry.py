@@ -79,6 +79,12 @@ def line_layer(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Layer:
     return Layer(geometries, QgsWkbTypes.Type.LineString, crs)
 
 
+def polygon_layer(ring: np.ndarray, crs: QgsCoordinateReferenceSystem) -> Layer:
+    """One polygon without holes or fields."""
+    wkb = struct.pack("<BII", 1, POLYGON, 1) + line_wkb(ring)[5:]
+    return Layer(object_array([wkb]), QgsWkbTypes.Type.Polygon, crs)
+
+
 def line_wkb(xy: np.ndarray) -> bytes:
     return struct.pack("<BII", 1, LINE, len(xy)) + np.asarray(xy, dtype="<f8").tobytes()
 
