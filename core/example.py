@@ -59,7 +59,9 @@ def example_river() -> ExampleRiver:
     }
     share = confluence_shares(Tree(reach_of[foot]), columns["area_km2"])
     points, observed = _observe(Network.of(reach_of[foot], lines, share=share), columns, rng)
-    return ExampleRiver(_blemish(lines, reach_of[foot]), columns, points, observed, catchment + _ORIGIN)
+    return ExampleRiver(
+        _blemish(lines, reach_of[foot]), columns, points, observed, catchment + _ORIGIN
+    )
 
 
 def _basin(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -3,5 +3,6 @@
 from __future__ import annotations
 
 from ..shared.algorithm import Algorithm
+from .import_ssn import ImportSsn
 
-ALGORITHMS: tuple[type[Algorithm], ...] = ()
+ALGORITHMS: tuple[type[Algorithm], ...] = (ImportSsn,)

@@ -3,5 +3,7 @@
 from __future__ import annotations
 
 from ..shared.algorithm import Algorithm
+from .generate_sites import GenerateSites
+from .snap_sites import SnapSites
 
-ALGORITHMS: tuple[type[Algorithm], ...] = ()
+ALGORITHMS: tuple[type[Algorithm], ...] = (SnapSites, GenerateSites)

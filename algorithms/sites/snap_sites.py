@@ -1,0 +1,188 @@
+"""thalweg:snapsites"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import ThalwegError, counted, listing
+from ...core.network.placement import place_sites
+from ...core.network.snapping import ELSEWHERE, rival_reaches, usual_limit
+from ...core.network.stored import SITE_FIELDS
+from ..shared import parameters as p
+from ..shared.algorithm import Algorithm
+from ..shared.geometry import layer_points, point_layer
+from ..shared.job import Job
+from ..shared.layer import Layer
+from ..shared.networks import NetworkLayer, read_network
+from ..shared.sites import _are_ids, _stored, site_layer
+from ..styles.sites import style_rejected, style_snapped
+from .misplacement import explain_layer, explain_points
+from .reach_fields import with_reach_fields
+
+_DOUBT_FIELDS = ("ambiguous", "alt_rid", "alt_dist")
+_REJECTION_FIELDS = ("reason", "snapdist")
+
+
+class SnapSites(Algorithm):
+    ID = "snapsites"
+    TITLE = "Snap sites"
+    GROUP = "sites"
+    TAGS = ("snap", "points", "observations", "gauges", "covariates", "nearest")
+    HELP = """
+        Moves each point to the nearest place on a network, and reports how far it moved and
+        whether another stream was nearly as close.
+
+        Use it on field sites before you fit a model: a site on the wrong branch of a confluence
+        has the wrong distance to every other site. Check those that the field ambiguous marks;
+        alt_rid and alt_dist give the other reach and the distance to it.
+
+        Points that are too far from any stream, or have no geometry, go to the rejected layer with
+        the reason. Repeated visits to one place share a locID. The points may be in any CRS; the
+        result is in the network's.
+    """
+
+    def definitions(self) -> Sequence[p.Definition]:
+        return [
+            p.network(),
+            p.source("INPUT", "Sites", "Points in any CRS.", p.POINTS),
+            p.number(
+                "MAX_DISTANCE",
+                "Largest distance to a stream (m)",
+                "Points that are farther away are rejected. Left empty, it is ten times the "
+                "median distance, but at least 500 m and at most 2 km.",
+                least=0,
+            ),
+            p.field(
+                "REACH_FIELDS",
+                "Reach attributes to copy",
+                "Fields of the network that each site takes from its reach, as covariates.",
+                "NETWORK",
+                several=True,
+                optional=True,
+            ),
+            p.sink("OUTPUT", "Snapped sites", "The points on the network.", p.POINTS),
+            p.sink(
+                "REJECTED",
+                "Rejected sites",
+                "The points that were not snapped, where they were, with the reason.",
+                p.POINTS,
+                optional=True,
+            ),
+        ]
+
+    def results(self) -> Sequence[Any]:
+        return [
+            p.number_result("SNAPPED_COUNT", "Snapped sites"),
+            p.number_result("REJECTED_COUNT", "Rejected sites"),
+            p.number_result("AMBIGUOUS_COUNT", "Sites nearly as close to another stream"),
+        ]
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        network, layer, progress = read_network(job), job.layer("INPUT"), job.progress
+        layer, given = _one_point_each(layer)
+        if network.plane.crs.isValid() and not layer.crs.isValid():
+            progress.warn(f"No CRS is set for {layer.title}, so the network's is assumed.")
+        xy = network.plane.to_metres(given, layer.crs)
+        distance = network.network.line_index.nearest(xy, progress=progress.part(0, 0.3)).distance
+        limit = job.number("MAX_DISTANCE")
+        limit = usual_limit(distance) if limit is None else limit
+        # A point on a line is seldom exactly on it.
+        near = distance <= limit + 1e-6
+        if not near.any() and distance.min() > ELSEWHERE:
+            raise _all_far(job, layer, network, given, distance)
+
+        pid = _stored(layer, "pid")
+        pid = np.arange(1, len(layer) + 1) if pid is None or not _are_ids(pid) else pid
+        kept = layer.take(near)
+        sites, moved = place_sites(
+            network.network,
+            xy[near],
+            pid=pid[near],
+            rid=_stored(kept, "rid"),
+            ratio=_stored(kept, "ratio"),
+            progress=progress,
+        )
+        rival = rival_reaches(network.network, xy[near], sites.reach, moved, progress)
+        ambiguous = rival.line >= 0
+        doubts = (ambiguous, np.ma.array(network.network.rid[rival.line], mask=~ambiguous))
+        if kept.has(*SITE_FIELDS, *_DOUBT_FIELDS):
+            kept = kept.without(*_DOUBT_FIELDS)
+        kept = with_reach_fields(kept, network, sites.reach, job.fields("REACH_FIELDS"), progress)
+        snapped = site_layer(sites, network.plane, kept, moved)
+        snapped = snapped.with_fields(dict(zip(_DOUBT_FIELDS, (*doubts, rival.distance))))
+        job.write("OUTPUT", snapped, style_snapped)
+        rejected = _rejected(job, layer.take(~near), network, given[~near], distance[~near], limit)
+        job.write("REJECTED", rejected, style_rejected)
+
+        if len(sites):
+            progress.info(
+                f"Snapped {counted(len(sites), 'site')} at "
+                f"{counted(int(sites.location.max()) + 1, 'location')}; the median move was "
+                f"{np.median(moved):,.1f} m and the longest {moved.max():,.1f} m."
+            )
+        if len(rejected):
+            progress.warn(
+                f"Rejected {counted(len(rejected), 'feature')} of {layer.title} without a point "
+                f"within {limit:,g} m of a stream (row {listing(np.flatnonzero(~near) + 1)}); "
+                "see the rejected layer, or raise the largest distance."
+            )
+        if ambiguous.any():
+            progress.warn(
+                f"Another stream is nearly as close to {counted(int(ambiguous.sum()), 'site')} "
+                f"(pid {listing(sites.pid[ambiguous])}); check them on the map."
+            )
+        return {
+            "SNAPPED_COUNT": len(sites),
+            "REJECTED_COUNT": len(rejected),
+            "AMBIGUOUS_COUNT": int(ambiguous.sum()),
+        }
+
+
+def _one_point_each(layer: Layer) -> tuple[Layer, np.ndarray]:
+    """A row for each point and for each feature without one, whose coordinates are NaN."""
+    rows, xy = layer_points(layer)
+    empty = np.setdiff1d(np.arange(len(layer)), rows)
+    rows, xy = np.concatenate([rows, empty]), np.vstack([xy, np.full((len(empty), 2), np.nan)])
+    order = np.argsort(rows, kind="stable")
+    return layer.take(rows[order]), xy[order]
+
+
+def _all_far(
+    job: Job, layer: Layer, network: NetworkLayer, xy: np.ndarray, distance: np.ndarray
+) -> ThalwegError:
+    xy = xy[np.isfinite(xy[:, 0])]
+    if not len(xy):
+        return ThalwegError(f"No feature of {layer.title} has a point; choose another layer.")
+    how_far = f"over {distance.min() // 1000:,.0f} km" if np.isfinite(distance.min()) else "far"
+    fact = f"Every point of {layer.title} is {how_far} from the network"
+    cause = explain_layer(xy, layer.crs, network, ELSEWHERE, job.progress)
+    if cause is None:
+        return ThalwegError(
+            f"{fact}; check that its CRS is right, that x and y are not swapped and that this is "
+            "its river."
+        )
+    return ThalwegError(f"{fact} because {cause}.")
+
+
+def _rejected(
+    job: Job,
+    layer: Layer,
+    network: NetworkLayer,
+    xy: np.ndarray,
+    distance: np.ndarray,
+    limit: float,
+) -> Layer:
+    reason = np.full(len(layer), f"over {limit:,g} m from a stream", dtype=object)
+    reason[~np.isfinite(distance)] = "its coordinates are outside its CRS"
+    reason[np.isnan(xy[:, 0])] = "no geometry"
+    lost = np.flatnonzero(distance > ELSEWHERE)
+    if len(lost) and job.wants("REJECTED"):
+        causes = explain_points(xy[lost], layer.crs, network, limit, job.progress)
+        reason[lost[causes != ""]] += ", perhaps because " + causes[causes != ""]
+    points = layer.with_geometry(point_layer(xy, layer.crs))
+    if points.has(*SITE_FIELDS):
+        points = points.without("snapdist")
+    return points.with_fields(dict(zip(_REJECTION_FIELDS, (reason, distance))), _REJECTION_FIELDS)
