@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,17 +38,9 @@ class SiteLayer:
         """Any point layer on the network. Sites without a `pid` are numbered from `first_pid`."""
         rows, xy = points_in_metres(layer, network.plane, progress)
         layer = layer.take(rows)
-        rid, ratio, pid = (_stored(layer, name) for name in ("rid", "ratio", "pid"))
-        if pid is None or not _are_ids(pid):
-            pid = first_pid + (rows if _are_ids(rows) else np.arange(len(rows)))
+        stored = stored_places(layer, rows, first_pid)
         sites, distance = place_sites(
-            network.network,
-            xy,
-            columns=layer.columns,
-            pid=pid,
-            rid=rid,
-            ratio=ratio,
-            progress=progress,
+            network.network, xy, columns=layer.columns, progress=progress, **stored
         )
         _check_distances(sites, distance, layer.title, progress)
         return cls(sites, site_layer(sites, network.plane, layer, distance))
@@ -95,6 +88,17 @@ def points_in_metres(
             f"coordinates (row {listing(lost + 1)})."
         )
     return rows[placed], xy[placed]
+
+
+def stored_places(layer: Layer, rows: np.ndarray, first_pid: int = 1) -> dict[str, Any]:
+    """The `rid`, `ratio` and `pid` for `place_sites`, of the points taken from input `rows`.
+
+    A stored `pid` is kept if it tells the sites apart; otherwise it is the row's number.
+    """
+    stored = {name: _stored(layer, name) for name in ("rid", "ratio", "pid")}
+    if stored["pid"] is None or not _are_ids(stored["pid"]):
+        stored["pid"] = first_pid + (rows if _are_ids(rows) else np.arange(len(rows)))
+    return stored
 
 
 def _stored(layer: Layer, name: str) -> np.ndarray | None:

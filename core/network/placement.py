@@ -16,6 +16,12 @@ from .sites import Sites
 _AGREEMENT = 3.0
 
 
+def agreement(network: Network) -> float:
+    """How many metres a point may lie from its stored position."""
+    # On a network of very short reaches, a few metres would let any stale value pass.
+    return min(_AGREEMENT, 0.02 * float(np.median(network.length)))
+
+
 def place_sites(
     network: Network,
     xy: Any,
@@ -43,9 +49,7 @@ def place_sites(
         found, stored = network.index_of(rid), np.asarray(ratio, dtype=float)
         kept = (found >= 0) & (np.abs(stored - 0.5) <= 0.5 + 1e-6)
         reach[kept], place[kept] = found[kept], np.clip(stored[kept], 0.0, 1.0)
-        # On a network of very short reaches, a few metres would let any stale value pass.
-        tolerance = min(_AGREEMENT, 0.02 * float(np.median(network.length)))
-        kept &= np.hypot(*(network.point_at(reach, place) - xy).T) <= tolerance
+        kept &= np.hypot(*(network.point_at(reach, place) - xy).T) <= agreement(network)
     if not kept.all():
         nearest = network.line_index.nearest(xy[~kept], progress=progress)
         length = network.lines.length[nearest.line]

@@ -18,7 +18,7 @@ TOPOLOGY_FIELDS = NETWORK_FIELDS[:6]
 
 # Reprojecting a built network changes planar lengths by up to 5 % each way; more is an edit.
 _LENGTH_DRIFT = 0.11
-_LARGEST_GAP = 10.0  # metres between a reach's end and the next one's start
+LARGEST_GAP = 10.0  # metres between a reach's end and the next one's start
 
 
 def network_fields(network: Network) -> dict[str, np.ndarray]:
@@ -75,7 +75,7 @@ def network_from_fields(
     refuse(drift > _LENGTH_DRIFT * lines.length + 0.01, "'Length' is not the line's length")
     parent = find_labels(rid, to_rid)
     gap = np.hypot(*(lines.last - lines.first[parent]).T)
-    refuse((parent >= 0) & (gap > _LARGEST_GAP), "a line does not end where its 'toRid' begins")
+    refuse((parent >= 0) & (gap > LARGEST_GAP), "a line does not end where its 'toRid' begins")
     joint_share = np.bincount(parent + 1, share, minlength=len(rid) + 1)[1:]
     refuse((share <= 0) | (joint_share > 1 + 1e-4), "the shares of a confluence do not add up to 1")
     step = np.abs(up_dist - up_dist[parent] - length)
