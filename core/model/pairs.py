@@ -1,0 +1,89 @@
+"""What covariances need to know of pairs of sites, whatever the parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ..columns import as_labels, get_column, is_missing, is_text
+from ..errors import ThalwegError, listing
+from ..network.sites import Sites
+
+LOCATION = "locid"
+"""Each layer numbers `locID` afresh, so as a grouping it means "at the same place"."""
+
+_DERIVED = {
+    "rid": lambda sites: sites.network.rid[sites.reach],
+    "netid": lambda sites: sites.network.net_id[sites.reach],
+    "updist": lambda sites: sites.up_dist,
+    "afv": lambda sites: sites.network.afv[sites.reach],
+    LOCATION: lambda sites: sites.location + 1,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Arrays of one `shape`, from `Covariance.pairs`. What the structure does not use is None."""
+
+    shape: tuple[int, ...]
+    short: Any = None
+    """The shorter of the two distances down to the common junction; 0 across networks."""
+    long: Any = None
+    weight: Any = None
+    """The tail-up weight."""
+    linked: Any = None
+    """Whether the two are on one network."""
+    straight: Any = None
+    """The Euclidean distance."""
+    east: Any = None
+    north: Any = None
+    together: Any = None
+    """Whether the two share their level of the partition factor."""
+    same: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For each random effect, whether the two share their level."""
+
+    def take(self, index: Any) -> Pairs:
+        """The pairs at a numpy `index`, such as `np.ix_(rows, columns)`."""
+        arrays = {item.name: getattr(self, item.name) for item in fields(self)}
+        taken = {name: a[index] for name, a in arrays.items() if isinstance(a, np.ndarray)}
+        shape = np.broadcast_to(False, self.shape)[index].shape
+        return Pairs(shape, same={name: a[index] for name, a in self.same.items()}, **taken)
+
+
+def has_column(sites: Sites, name: str) -> bool:
+    return name.casefold() in {*_DERIVED, *(key.casefold() for key in sites.columns)}
+
+
+def site_column(sites: Sites, name: str, owner: str = "the sites") -> np.ndarray:
+    """An attribute, or else a site field that follows from the position, such as `upDist`."""
+    key = name.casefold()
+    if key in _DERIVED and all(key != other.casefold() for other in sites.columns):
+        return np.asarray(_DERIVED[key](sites), dtype=float)
+    return get_column(sites.columns, name, owner)
+
+
+def same_level(name: str, a: Sites, index_a: Any, b: Sites, index_b: Any) -> np.ndarray:
+    """Whether pairs agree in a field. A site without a value is a level of its own."""
+    itself = (index_a == index_b) & (a is b)
+    if not (has_column(a, name) and has_column(b, name)):
+        return itself
+    left, right = site_column(a, name)[index_a], site_column(b, name)[index_b]
+    if is_text(left) or is_text(right):
+        codes: dict[Any, float] = {None: np.nan}
+        left, right = (
+            np.reshape([codes.setdefault(x, len(codes)) for x in as_labels(c.ravel())], c.shape)
+            for c in (left, right)
+        )
+    return (left == right) | itself
+
+
+def require_partition(sites: Sites, name: str) -> None:
+    missing = is_missing(site_column(sites, name))
+    if missing.any():
+        raise ThalwegError(
+            f"The partition factor '{name}' is empty at pid {listing(sites.pid[missing])}; "
+            "fill it in or leave those sites out."
+        )

@@ -1,0 +1,60 @@
+"""Covariance structures from the reference files, and simulated data to fit."""
+
+import numpy as np
+
+from thalweg.core.model.covariance import Covariance
+
+from .rivers import random_network, random_sites
+
+
+def structure(parameters):
+    """The covariance and the values of a `parameters` entry of the reference files."""
+    parts = {name: parameters[name] for name in ("tailup", "taildown", "euclid")}
+    parts = {name: part for name, part in parts.items() if part}
+    values = {
+        f"{name}_{key}": part[key]
+        for name, part in parts.items()
+        for key in ("sill", "range", "azimuth", "ratio")
+        if key in part
+    }
+    random = parameters.get("random") or {}
+    values.update({f"random_{field}": value for field, value in random.items()})
+    if parameters["nugget"]:
+        values["nugget"] = parameters["nugget"]
+    covariance = Covariance(
+        **{name: part["kernel"] for name, part in parts.items()},
+        nugget="nugget" in values,
+        anisotropic="euclid_ratio" in values,
+        random=tuple(random),
+        partition=parameters.get("partition"),
+    )
+    return covariance, values
+
+
+def typical_values(covariance):
+    """Values that suit `random_network`."""
+    values = {
+        "tailup_sill": 1.0,
+        "tailup_range": 9000.0,
+        "taildown_sill": 0.6,
+        "taildown_range": 5000.0,
+        "euclid_sill": 0.4,
+        "euclid_range": 3000.0,
+        "euclid_azimuth": 50.0,
+        "euclid_ratio": 0.6,
+        "nugget": 0.2,
+    }
+    return {name: values.get(name, 0.3) for name in covariance.names}
+
+
+def study_sites(count, seed, network=None):
+    """Sites with a covariate `x`, a text field `soil` and a numeric grouping `year`."""
+    rng = np.random.default_rng(seed + 1000)
+    return random_sites(
+        network or random_network(seed),
+        count,
+        seed,
+        x=rng.normal(size=count),
+        soil=rng.choice(["clay", "loam", "sand"], count),
+        year=rng.integers(2020, 2024, count),
+    )
