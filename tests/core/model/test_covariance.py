@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,7 @@ each_structure = pytest.mark.parametrize("covariance", STRUCTURES, ids=Covarianc
 def test_every_kernel_matches_the_r_packages():
     reference, sites = reference_json("models/kernels.json"), middlefork_sites()
     sites = sites.take(np.searchsorted(sites.pid, reference["sites"]["pid"]))
+    sites = replace(sites, up_dist=sites.columns["upDist"])  # as the packages read it
     # SSN's weighted tail-down option is a fault that Thalweg does not offer.
     cases = [case for case in reference["cases"] if "taildown_weights" not in case["parameters"]]
     assert len(cases) == 29
