@@ -1,0 +1,131 @@
+"""What holds for every layer that Thalweg reads or writes: units, fields and stale values."""
+
+import numpy as np
+import processing
+import pytest
+from qgis.core import QgsCoordinateTransformContext, QgsDistanceArea
+
+from support.layers import (
+    Log,
+    make_layer,
+    make_lines,
+    make_points,
+    open_layer,
+    refusal,
+    run,
+    values,
+)
+
+FORK = np.array([[(0, 1000), (0, 0)], [(-600, 1800), (0, 1000)], [(900, 2200), (0, 1000)]])
+UTM = (500_000, 5_000_000)
+
+
+def fork(**fields):
+    return run("buildnetwork", INPUT=make_lines(FORK + UTM, **fields))["OUTPUT"]
+
+
+def reprojected(layer, crs):
+    parameters = {"INPUT": layer, "TARGET_CRS": crs, "OUTPUT": "TEMPORARY_OUTPUT"}
+    return processing.run("native:reprojectlayer", parameters)["OUTPUT"]
+
+
+def ground_lengths(layer):
+    ruler = QgsDistanceArea()
+    ruler.setSourceCrs(layer.crs(), QgsCoordinateTransformContext())
+    ruler.setEllipsoid("WGS84")
+    return [ruler.measureLength(feature.geometry()) for feature in layer.getFeatures()]
+
+
+def edited(layer, field, value, row=1):
+    feature = list(layer.getFeatures())[row]
+    layer.dataProvider().changeAttributeValues(
+        {feature.id(): {layer.fields().indexOf(field): value}}
+    )
+    return layer
+
+
+@pytest.mark.parametrize(
+    ("crs", "origin", "metres"),
+    [
+        ("EPSG:32611", UTM, 1),
+        ("EPSG:2264", (2_000_000, 700_000), 1200 / 3937),
+        ("EPSG:2222", (700_000, 900_000), 0.3048),
+    ],
+)
+def test_lengths_are_planar_metres(crs, origin, metres):
+    network = run("buildnetwork", INPUT=make_lines(FORK + origin, crs=crs))["OUTPUT"]
+    expected = metres * np.array([1000, 1000, 1500])
+    np.testing.assert_allclose(values(network, "Length"), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("crs", "lines"),
+    [
+        ("EPSG:4326", FORK / 1e5 + (-115, 45)),
+        ("EPSG:4326", [[(x + 0.01, y), (x, y)] for x, y in [(-100, 30), (-80, 48), (-90, 40)]]),
+        ("EPSG:4326", [[(179.99, -17), (179.98, -17)], [(-179.98, -17), (-179.99, -17.01)]]),
+        ("EPSG:3857", np.add(FORK, (-12_800_000, 8_000_000))),
+    ],
+)
+def test_lengths_are_true_where_the_crs_distorts_them(crs, lines):
+    network = run("buildnetwork", INPUT=make_lines(lines, crs=crs))["OUTPUT"]
+    np.testing.assert_allclose(values(network, "Length"), ground_lengths(network), rtol=5e-5)
+
+
+def test_degrees_without_a_crs_are_not_taken_for_metres():
+    assert "CRS" in refusal("buildnetwork", INPUT=make_lines(FORK / 1e5 + (-115, 45), crs=None))
+    assert "CRS" in refusal("buildnetwork", INPUT=make_lines(FORK + UTM, crs="EPSG:4326"))
+    log = Log()
+    network = run("buildnetwork", log, INPUT=make_lines(FORK + UTM, crs=None))["OUTPUT"]
+    assert values(network, "upDist").tolist() == [1000, 2000, 2500]
+    assert "taken as metres" in log.warnings[0]
+
+
+def test_a_users_field_is_renamed_and_our_own_are_recomputed():
+    once = fork(LENGTH=[7, 8, 9], Length_1=[1, 2, 3], share=["a", "b", "c"])
+    assert values(once, "LENGTH_2").tolist() == [7, 8, 9]
+    assert values(once, "share_1").tolist() == ["a", "b", "c"]
+    twice = run("buildnetwork", INPUT=edited(once, "upDist", -1.0))["OUTPUT"]
+    assert twice.fields().names() == once.fields().names()
+    assert values(twice, "upDist").tolist() == [1000, 2000, 2500]
+
+
+@pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson"])
+def test_files_keep_order_and_precision(tmp_path, suffix):
+    lines = make_lines(FORK + UTM, fid=[9, 4, 4], big=[1.25e12, 1e-9, None])
+    path = run("buildnetwork", INPUT=lines, OUTPUT=str(tmp_path / f"rivière 1.{suffix}"))["OUTPUT"]
+    np.testing.assert_allclose(values(path, "big"), [1.25e12, 1e-9, np.nan], rtol=1e-9)
+    assert values(path, "fid_1").tolist() == [9, 4, 4]
+    assert np.isnan(values(path, "toRid")).tolist() == [True, False, False]
+    assert open_layer(run("generatesites", NETWORK=path, COUNT=7)["OUTPUT"]).featureCount() == 7
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("Length", 5000.0), ("rid", 1), ("toRid", 3), ("share", 0.9), ("upDist", 9.0), ("rid", None)],
+)
+def test_an_edited_network_is_refused(field, value):
+    message = refusal("generatesites", NETWORK=edited(fork(), field, value))
+    assert "edited" in message
+    assert "Build network" in message
+
+
+def test_raw_lines_are_not_a_network():
+    assert "Build network" in refusal("generatesites", NETWORK=make_lines(FORK + UTM))
+
+
+@pytest.mark.parametrize("network_crs", ["EPSG:32611", "EPSG:4326", "EPSG:3857"])
+@pytest.mark.parametrize("site_crs", ["EPSG:32611", "EPSG:4326"])
+def test_sites_in_any_crs_find_their_place(network_crs, site_crs):
+    points = make_points(np.add([(3, 250), (450, 1600)], UTM), rid=[3, 1], ratio=[0.9, 0.9])
+    layers = {"NETWORK": reprojected(fork(), network_crs), "INPUT": reprojected(points, site_crs)}
+    sites = run("snapsites", **layers)["OUTPUT"]
+    assert values(sites, "rid").tolist() == [1, 3]
+    np.testing.assert_allclose(values(sites, "upDist"), [250, 1750], atol=0.01)
+
+
+def test_curves_z_and_m_are_read():
+    x, y = UTM
+    arc = f"CircularStringZM({x} {y} 1 2, {x + 100} {y + 100} 1 2, {x + 200} {y} 1 2)"
+    network = run("buildnetwork", INPUT=make_layer("CircularStringZM", [arc]))["OUTPUT"]
+    assert values(network, "Length")[0] == pytest.approx(100 * np.pi, rel=1e-4)
