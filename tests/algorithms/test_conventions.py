@@ -1,8 +1,8 @@
 """What holds for every layer that Thalweg reads or writes: units, fields and stale values."""
 
 import numpy as np
-import processing
 import pytest
+from qgis import processing
 from qgis.core import QgsCoordinateTransformContext, QgsDistanceArea
 
 from support.layers import (
@@ -79,6 +79,7 @@ def test_degrees_without_a_crs_are_not_taken_for_metres():
     network = run("buildnetwork", log, INPUT=make_lines(FORK + UTM, crs=None))["OUTPUT"]
     assert values(network, "upDist").tolist() == [1000, 2000, 2500]
     assert "taken as metres" in log.warnings[0]
+    assert not network.crs().isValid()
 
 
 def test_a_users_field_is_renamed_and_our_own_are_recomputed():

@@ -5,6 +5,7 @@ import pytest
 from qgis.core import (
     NULL,
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsField,
     QgsGeometry,
@@ -65,6 +66,8 @@ def refusal(name, **parameters):
 def make_layer(kind, wkts, crs="EPSG:32611", name="layer", **fields):
     """A memory layer of `kind` ("Point", "LineString", "None", ...); None is NULL."""
     layer = QgsVectorLayer(f"{kind}?crs={crs}" if crs else kind, name, "memory")
+    if not crs:
+        layer.setCrs(QgsCoordinateReferenceSystem())
     columns = {key: np.asarray(values, dtype=object).tolist() for key, values in fields.items()}
     columns = {k: [v.item() if hasattr(v, "item") else v for v in c] for k, c in columns.items()}
     types = {str: QVariant.String, int: QVariant.LongLong, bool: QVariant.Bool}
