@@ -117,12 +117,11 @@ class ImportSsn(Algorithm):
             plane.metres_per_unit,
             progress,
         )
-        replaced = ("afv",) if additive is not None and additive.casefold() == "afv" else ()
-        if edges.has(*_EXPORTED_FIELDS):
-            replaced = _EXPORTED_FIELDS
+        afv = ("afv",) if (additive or "").casefold() == "afv" else ()
+        replaced = _EXPORTED_FIELDS if edges.has(*_EXPORTED_FIELDS) else afv
         # Everything is read before anything is written, so that a fault leaves no outputs.
         points = {
-            name: _points(path, network, plane, replaced[:1] and ("afv",), progress.part(0.4, 0.8))
+            name: _points(path, network, plane, afv, progress.part(0.4, 0.8))
             for name, path in sets.items()
             if job.wants(name)
         }

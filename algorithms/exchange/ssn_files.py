@@ -11,11 +11,12 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QTime, QVariant
 
 from ...core.errors import ThalwegError
 from ...core.progress import Progress
+from ...core.tables.decoding import legacy_text
 from ..shared.datasets import open_dataset
 from ..shared.layer import Attribute, Layer, object_array
 from ..shared.reading import MOST_FEATURES
 
-_DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}  # SSN2 prefers the last
+_DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 _TYPES = {
     ogr.OFTInteger: QVariant.Int,
     ogr.OFTInteger64: QVariant.LongLong,
@@ -89,11 +90,7 @@ def _value(feature: Any, index: int, kind: Any) -> Any:
 
 def _text(text: str | bytes) -> str:
     """GDAL passes on the bytes of a shapefile that names no encoding; ArcGIS wrote those."""
-    raw = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return legacy_text(text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape"))
 
 
 def _wkb(geometry: Any) -> bytes | None:

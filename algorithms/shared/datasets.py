@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from ...core.errors import ThalwegError
 
 
 @contextlib.contextmanager
-def open_dataset(path: Path, driver: str, options: Sequence[str] = ()) -> Iterator[Any]:
+def open_dataset(path: Path, driver: str, prefixed: bool = False) -> Iterator[Any]:
     """Yield the dataset, read-only. Whatever GDAL fails to read becomes a `ThalwegError`.
 
     Left to choose, GDAL goes by content, and a virtual layer under another name can make it read
-    any file or address, or run a script.
+    any file or address, or run a script. Spreadsheet drivers take any extension if `prefixed`.
     """
     failures: list[str] = []
 
@@ -28,7 +28,9 @@ def open_dataset(path: Path, driver: str, options: Sequence[str] = ()) -> Iterat
     # Whether GDAL raises or only reports is a setting that all plugins share, so both are caught.
     gdal.PushErrorHandler(note)
     try:
-        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR, [driver], list(options))
+        dataset = gdal.OpenEx(
+            f"{driver}:{path}" if prefixed else str(path), gdal.OF_VECTOR, [driver]
+        )
         if dataset is None:
             failures.append(f"it is not in the format {driver}")
         else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..shared.algorithm import Algorithm
 from .generate_sites import GenerateSites
+from .import_sites import ImportSites
 from .snap_sites import SnapSites
 
-ALGORITHMS: tuple[type[Algorithm], ...] = (SnapSites, GenerateSites)
+ALGORITHMS: tuple[type[Algorithm], ...] = (ImportSites, SnapSites, GenerateSites)

@@ -1,0 +1,59 @@
+"""What one cell says: a number in some country's spelling, nothing, or something else."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+_NOTHING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n"})
+# Among numbers these also mean a missing value, but among words they can be a category.
+_NO_NUMBER = frozenset({"-", "--", "\u2013", "\u2014", ".", "?", "none", "missing", "nodata"})
+_LIMIT = re.compile(
+    r"(?:[<>≤≥~]=?\s*[-+]?[\d.,]+\S*(?: \S+)?|<?\s*(?:n\.?d\.?|b?[dq]l|lo[dq]|mdl|tntc|trace)"
+    r"|[-+]?inf(?:inity)?|#[a-z/0]+[!?])",
+    re.IGNORECASE,
+)
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
+    digits = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_SPELLINGS = (
+    (_pattern(".", ","), str.maketrans("", "", ", '")),
+    (_pattern(",", "."), str.maketrans(",", ".", ". '")),
+)
+
+
+class Number(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma; None if it cannot be."""
+
+    point: float | None
+    comma: float | None
+
+
+def read_number(cell: str) -> Number | None:
+    text = cell.translate(_PLAIN)
+    values = (
+        float(text.translate(table)) if pattern.fullmatch(text) else math.inf
+        for pattern, table in _SPELLINGS
+    )
+    number = Number(*(value if math.isfinite(value) else None for value in values))
+    return None if number == (None, None) else number
+
+
+def is_nothing(cell: str) -> bool:
+    return cell.casefold() in _NOTHING
+
+
+def is_no_number(cell: str) -> bool:
+    return is_nothing(cell) or cell.casefold() in _NO_NUMBER
+
+
+def is_limit(cell: str) -> bool:
+    """Whether it stands for a measurement without being one: "<0.05", "ND", "#DIV/0!"."""
+    return _LIMIT.fullmatch(cell) is not None
