@@ -56,6 +56,9 @@ def write_layers(job: Job, name: str, chunks: Iterable[Layer]) -> str:
         del sink  # closes the file
         _discard(job, destination)
         raise
+    temporary = job.context.temporaryLayerStore().mapLayer(destination)
+    if temporary is not None and not first.crs.isValid():
+        temporary.setCrs(first.crs)  # QGIS 3.22 would call an unknown CRS WGS 84
     return str(destination)
 
 
