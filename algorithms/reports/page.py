@@ -76,17 +76,10 @@ class Page:
     ) -> None:
         """A plot that `draw` makes on a figure of `size` inches."""
         try:
-            from matplotlib.backends.backend_agg import FigureCanvasAgg
-            from matplotlib.figure import Figure
+            data = base64.b64encode(figure_png(draw, size, _DPI)).decode("ascii")
         except ImportError:
             self.paragraph(f"A plot is missing because matplotlib is not installed: {caption}")
             return
-        image = io.BytesIO()
-        with _DRAWING:
-            figure = Figure(figsize=size, dpi=_DPI, constrained_layout=True)
-            draw(figure)
-            FigureCanvasAgg(figure).print_png(image)
-        data = base64.b64encode(image.getvalue()).decode("ascii")
         self._parts.append(
             f'<p><img alt="{escape(caption)}" width="{round(96 * size[0])}" '
             f'src="data:image/png;base64,{data}"></p>\n<p class="caption">{escape(caption)}</p>'
@@ -103,6 +96,26 @@ class Page:
             f'<!DOCTYPE html>\n<html lang="en">\n<head>\n{head}\n</head>\n'
             f"<body>\n{body}\n</body>\n</html>\n"
         )
+
+
+def figure_png(
+    draw: Callable[[Figure], None],
+    size: tuple[float, float],
+    dpi: float,
+    after: Callable[[Figure], None] | None = None,
+) -> bytes:
+    """Draw on any thread; `after` sees the finished layout. ImportError without matplotlib."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    with _DRAWING:
+        figure = Figure(figsize=size, dpi=dpi, constrained_layout=True)
+        draw(figure)
+        FigureCanvasAgg(figure).print_png(image)
+        if after is not None:
+            after(figure)
+    return image.getvalue()
 
 
 def format_value(value: object) -> str:
