@@ -1,4 +1,4 @@
-"""From stream lines to a network."""
+"""From stream lines, as people have them, to a network."""
 
 from __future__ import annotations
 
@@ -6,28 +6,141 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from ..errors import ThalwegError, listing
+from ..memory import require_memory
 from ..progress import QUIET, Progress
 from .lines import Lines
-from .network import Network, confluence_shares
+from .network import Network
+from .repair.channels import link_reaches
+from .repair.cleaning import find_duplicates, remove_duplicates, remove_empty
+from .repair.direction import orient
+from .repair.doubts import report_doubts
+from .repair.draft import Draft
+from .repair.evidence import Evidence
+from .repair.joining import join_ends
+from .repair.outlets import accept_outlets
+from .repair.problems import Problem, in_order
 from .tree import Tree
+from .weights import detached_channels, weighted_shares
+
+DEFAULT_TOLERANCE = 10.0
+"""Metres: about the accuracy of a 1:24,000 map, and less than the space between its streams."""
+LARGEST_TOLERANCE = 1000.0
+_BYTES_PER_VERTEX, _BYTES_PER_LINE = 300, 1500
 
 
 @dataclass(frozen=True, eq=False)
 class BuiltNetwork:
-    """A network, and where its reaches came from."""
+    """A network, where its reaches came from, and what was done to make it."""
 
     network: Network
     source: np.ndarray
     """For each reach, the index of the input line that it is, or is a piece of."""
+    detached: np.ndarray
+    """Which reaches are minor channels that were detached at their upstream end."""
+    problems: list[Problem]
+    """Every repair and remaining doubt, those that most need a look first."""
+
+    @property
+    def strahler(self) -> np.ndarray:
+        """Strahler order in which a braid does not raise the order of the river that it rejoins."""
+        tree = self.network.tree
+        sources = tree.accumulate(((tree.inflows == 0) & ~self.detached).astype(np.int64))
+        return Tree(np.where(sources > 0, tree.parent, -1)).strahler
 
 
-def build_network(lines: Any, *, weight: Any = None, progress: Progress = QUIET) -> BuiltNetwork:
-    """Join `lines` (in metres, drawn downstream) into dendritic networks."""
-    lines = lines if isinstance(lines, Lines) else Lines.of(lines)
-    gap, below = cKDTree(lines.first).query(lines.last)
-    tree = Tree(np.where(gap < 0.01, below, -1))
-    progress.check()
-    share = None if weight is None else confluence_shares(tree, np.maximum(weight, 1e-6))
-    return BuiltNetwork(Network.of(tree.parent, lines, share=share), np.arange(len(lines)))
+def build_network(
+    lines: Any,
+    *,
+    weight: Any = None,
+    tolerance: float | None = None,
+    outlets: Any = None,
+    minor: Any = None,
+    names: Any = None,
+    repair: bool = True,
+    progress: Progress = QUIET,
+) -> BuiltNetwork:
+    """Join `lines`, each a sequence of (x, y) in metres, into dendritic networks.
+
+    `weight` is cumulative, such as watershed area; without it, shares follow Shreve order. Loose
+    ends within `tolerance` metres of a line are joined to it, and lines are turned towards the
+    points `outlets`. Below a fork the main channel is the one not marked `minor`, or else is told
+    by weight, stream `names` and geometry. Without `repair` no line is moved or split, and none is
+    turned but towards `outlets`.
+
+    `lines` may be a `Network`, whose links then change only as `tolerance`, `outlets` or `minor`
+    require.
+    """
+    earlier = lines if isinstance(lines, Network) else None
+    lines = _checked(earlier.lines if earlier else lines)
+    evidence = Evidence.of(len(lines), weight, minor, names)
+    points = np.asarray([] if outlets is None else outlets, dtype=float).reshape(-1, 2)
+    if tolerance is not None and not 0 <= tolerance <= LARGEST_TOLERANCE:
+        raise ThalwegError(
+            f"The snap tolerance cannot be {tolerance:g} m; give 0 to {LARGEST_TOLERANCE:,.0f} m."
+        )
+    reach = DEFAULT_TOLERANCE if tolerance is None else tolerance
+
+    draft = Draft(lines)
+    remove_empty(draft)
+    if not repair:
+        action = "The line lies on top of another, and was kept because repair is off."
+        draft.report_lines("overlap", find_duplicates(draft.graph), action)
+    elif earlier is None or tolerance is not None:
+        remove_duplicates(draft)
+        join_ends(draft, reach, points, progress.part(0.1, 0.6), mouths_only=earlier is not None)
+    progress.update(0.6)
+
+    evidence, given = evidence.take(draft.source), accept_outlets(draft, points, progress)
+    trusted, detached = _settled(draft, earlier, repair)
+    outflow = orient(draft, evidence, given, trusted)
+    progress.update(0.7)
+    tree = Tree(link_reaches(draft, evidence, outflow, detached))
+    progress.update(0.8)
+    share = None if weight is None else weighted_shares(draft, tree, evidence.weight, progress)
+    report_doubts(draft, tree, reach, given, progress)
+    return BuiltNetwork(
+        Network.of(tree.parent, draft.graph.lines, share=share),
+        draft.source,
+        detached_channels(draft.graph, tree),
+        in_order(draft.problems),
+    )
+
+
+def _checked(lines: Any) -> Lines:
+    if not isinstance(lines, Lines):
+        parts = list(lines)
+        bad = [i + 1 for i, part in enumerate(parts) if min(np.shape(part) or [0]) < 2]
+        if bad := bad or [i + 1 for i, part in enumerate(parts) if np.ndim(part) != 2]:
+            raise ThalwegError(
+                f"Line {listing(bad)} is not a sequence of two or more (x, y); leave it out."
+            )
+        lines = Lines.of(parts)
+    if not len(lines):
+        raise ThalwegError("There are no lines to build a network from; give at least one.")
+    broken = np.unique(lines.owner[~np.isfinite(lines.xy).all(axis=1)])
+    if len(broken):
+        raise ThalwegError(
+            f"Line {listing(broken + 1)} has a coordinate that is not a number; leave it out."
+        )
+    require_memory(
+        _BYTES_PER_VERTEX * len(lines.xy) + _BYTES_PER_LINE * len(lines),
+        f"Building {len(lines):,} lines with {len(lines.xy):,} vertices",
+        "simplify the lines or build one basin at a time",
+    )
+    return lines
+
+
+def _settled(draft: Draft, earlier: Network | None, repair: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The sinks that need no second look, and the lines that an earlier build left as heads."""
+    graph = draft.graph
+    if earlier is None:
+        return graph.sinks[: 0 if repair else None], np.zeros(len(graph.lines), dtype=bool)
+    mouths = earlier.lines.last[earlier.parent < 0]
+    # An outlet that has been joined to another line since is one no longer.
+    last = np.isin(graph.lines.last @ [1, 1j], mouths @ [1, 1j])
+    head = np.isin(graph.lines.first @ [1, 1j], earlier.lines.first @ [1, 1j])
+    head &= (earlier.tree.inflows == 0)[draft.source]
+    onward = graph.per_node(graph.start, ~head)[graph.end] > 0
+    return np.union1d(graph.sinks, graph.end[last & ~onward]), head

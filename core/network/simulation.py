@@ -19,6 +19,7 @@ from .tree import Tree
 
 MOST_REACHES = 200_001
 _SHORTEST, _LONGEST = 0.5, 2.5  # units; the paper's uniform distribution of lengths
+MEAN_UNITS = (_SHORTEST + _LONGEST) / 2
 _CLEARANCE = 0.2  # units between reaches that do not meet
 _CELL = _LONGEST + _CLEARANCE
 _TRIES = 4

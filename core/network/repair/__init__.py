@@ -1,0 +1,1 @@
+"""The steps that turn messy stream lines into a tree; `building` runs them in order."""

@@ -1,0 +1,79 @@
+"""Keeping one channel below every fork."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .direction import Outflow
+from .draft import Draft
+from .evidence import Evidence
+from .graph import Graph, best_of
+
+_CLEARLY_HEAVIER = 1.05  # two arms that both inherit the area upstream differ by less
+
+
+def link_reaches(
+    draft: Draft, evidence: Evidence, outflow: Outflow, detached: np.ndarray
+) -> np.ndarray:
+    """The next line downstream of each, -1 at an outlet.
+
+    All flow into a fork goes on by its main channel, and the others start afresh as headwaters.
+    Those `detached` by an earlier build stay so, and are not reported again.
+    """
+    graph = draft.graph
+    count = len(graph.lines)
+    criteria = _criteria(graph, evidence, outflow, detached)
+    main = best_of(graph.start, *criteria.values())
+    # The best channel at each fork is followed unless it leads in a circle.
+    cost = np.full(count, 2.0 * count)
+    cost[main] = 1.0
+    way, _ = graph.route(outflow.sinks, cost)
+
+    kept = way[graph.start]
+    minor = (kept != np.arange(count)) & ~detached
+    circling = graph.circuit[graph.start] == graph.circuit[graph.end]
+    fed = (graph.inflows[graph.start] > 0) | evidence.minor
+    line = np.flatnonzero(minor & circling)
+    action = (
+        "The line leads back to its own start, so it was detached there; "
+        "check whether a line of the circle is drawn the wrong way."
+    )
+    draft.report("cycle", line, graph.lines.first[line], action)
+    line = np.flatnonzero(minor & ~circling & fed & (kept >= 0))
+    reasons = np.array([*criteria, "nothing but the order of the lines"])
+    better = [score[kept[line]] > score[line] for score in criteria.values()]
+    reason = reasons[np.argmax([*better, np.ones(len(line), dtype=bool)], axis=0)]
+    actions = (
+        f"The river divides, and this is the minor channel by {text}; it was detached at its "
+        "upstream end and stays in the network."
+        for text in reason
+    )
+    draft.report("divergence", line, graph.lines.first[line], actions)
+    line = np.flatnonzero(minor & ~circling & ~fed & (kept >= 0))
+    action = "Several lines start at this point; each was kept as a headwater."
+    draft.report("direction", line, graph.lines.first[line], action)
+    return way[graph.end]
+
+
+def _criteria(
+    graph: Graph, evidence: Evidence, outflow: Outflow, detached: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Scores of each line as the main channel from its start, the most telling first."""
+    if graph.outflows.max() <= 1:
+        return {"geometry": graph.start != graph.end}
+    weight, heaviest = np.nan_to_num(evidence.weight), np.zeros(len(graph.xy))
+    np.maximum.at(heaviest, graph.start, weight)
+    named = evidence.name > 0
+    leaving, arriving = evidence.name * len(graph.xy) + [graph.start, graph.end]
+    _, distance = graph.route(outflow.principal, graph.lines.length)
+    distance = distance[graph.end] + graph.lines.length
+    return {
+        "the divergence field": ~evidence.minor,
+        "the earlier build": ~detached,
+        "weight": weight * _CLEARLY_HEAVIER >= heaviest[graph.start],
+        "name": named.astype(int) + (named & np.isin(leaving, arriving)),
+        "where it leads": np.isfinite(distance),
+        "a slightly lower weight": weight,
+        "its longer way to the outlet": -distance.round(3),
+        "its sharper turn": graph.alignment,
+    }

@@ -1,0 +1,142 @@
+"""Which loose ends may be joined to which lines.
+
+A mouth is a node that no line leaves, and a head one that no line enters. A mouth near another
+stream is nearly always a gap. A head near one is nearly always just a head, so it needs more
+evidence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...progress import Progress
+from ..tree import Tree
+from .graph import COINCIDENT, Graph
+
+_TOUCHING = 0.1  # of the tolerance: too close to be chance
+_LOOP_GAP = 0.25  # of its own length: the most that a line is stretched to close a loop
+
+
+class Joins(NamedTuple):
+    """Loose `node`s, each with the place on a `line` where it would go."""
+
+    node: np.ndarray
+    line: np.ndarray
+    along: np.ndarray
+    target: np.ndarray
+    """The node at that place, -1 if it is inside the line."""
+    distance: np.ndarray
+
+    def take(self, index: np.ndarray) -> Joins:
+        return Joins(*(values[index] for values in self))
+
+    def plus(self, other: Joins) -> Joins:
+        return Joins(*map(np.concatenate, zip(self, other)))
+
+
+class LooseEnds:
+    """The loose ends of a graph, other than the `outlets`, which stay where they are.
+
+    `mended` marks the nodes where ends have been joined already.
+    """
+
+    def __init__(
+        self, graph: Graph, tolerance: float, outlets: np.ndarray, mended: np.ndarray, progress: Progress
+    ) -> None:
+        self.graph, self.tolerance, self.progress = graph, max(tolerance, COINCIDENT), progress
+        self.touching = max(_TOUCHING * tolerance, COINCIDENT)
+        self.is_outlet = np.isin(np.arange(len(graph.xy)), outlets)
+        self.is_mouth = (graph.outflows == 0) & (graph.inflows > 0)
+        self.is_head = (graph.inflows == 0) & (graph.outflows > 0)
+        self.mended = mended
+        self.loose = cKDTree(graph.xy[self.is_mouth | self.is_head], balanced_tree=False)
+
+    def proposals(self) -> Iterator[Joins]:
+        """Sets of joins, the surest first."""
+        strays = self._stray_heads()
+        yield self.mouths().plus(strays.take(strays.distance <= self.touching))
+        yield strays
+        yield self._within_reason(self._side_mouths().plus(self._side_heads()))
+
+    def mouths(self) -> Joins:
+        """Mouths near another piece."""
+        piece = self.graph.piece
+        return self._search(self.is_mouth, lambda node, other: piece[node] != piece[other])
+
+    def _stray_heads(self) -> Joins:
+        """Heads near a larger piece, where their own may well be drawn the wrong way."""
+        graph = self.graph
+        one_mouth = graph.per_piece(graph.inflows * self.is_mouth) == 1
+        drains = graph.per_piece(self.is_outlet) > 0
+        sound = drains | (one_mouth & (graph.per_piece(self.is_head) > 1))
+        length = graph.per_piece(graph.per_node(graph.start, graph.lines.length))
+        size = np.where(drains, np.inf, length)
+        return self._search(
+            self.is_head & ~sound,
+            lambda node, other: (graph.piece[node] != graph.piece[other])
+            & (size[other] >= size[node]),
+        )
+
+    def _side_mouths(self) -> Joins:
+        """Mouths near a line that drains somewhere else, as where one arm of a braid has a gap."""
+        graph = self.graph
+        dead_end = self.is_mouth & (graph.per_piece(graph.outflows > 1) > 0)
+        if not dead_end.any():
+            return self._search(dead_end, np.not_equal)
+        way, _ = graph.route(graph.sinks, graph.lines.length)
+        sink = Tree(graph.next_nodes(way)).outlet
+        return self._search(dead_end, lambda node, other: sink[other] != node)
+
+    def _side_heads(self) -> Joins:
+        """Heads that all but touch a line, or lie beside a junction that had gaps already."""
+        within = self.tolerance if self.mended.any() else self.touching
+        joins = self._search(self.is_head, np.not_equal, within)
+        beside = (joins.target >= 0) & self.mended[joins.target] & ~self.is_head[joins.target]
+        piece = self.graph.piece
+        at_home = piece[joins.node] == piece[self.graph.end[joins.line]]
+        return joins.take(beside | (joins.distance <= np.where(at_home, self.touching, COINCIDENT)))
+
+    def _within_reason(self, joins: Joins) -> Joins:
+        """Without the joins that would bend a short line, or any line, back on itself."""
+        graph, count = self.graph, len(self.graph.xy)
+        shortest = np.full(count, np.inf)
+        np.minimum.at(shortest, [graph.start, graph.end], [graph.lines.length] * 2)
+        linked = [graph.start * count + graph.end, graph.end * count + graph.start]
+        ring = (joins.target >= 0) & np.isin(joins.node * count + joins.target, linked)
+        return joins.take(~ring & (joins.distance <= _LOOP_GAP * shortest[joins.node]))
+
+    def _search(
+        self,
+        loose: np.ndarray,
+        suits: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        within: float | None = None,
+    ) -> Joins:
+        """For each `loose` node, the nearest line, not its own, whose end node `suits` it."""
+        graph, node = self.graph, np.flatnonzero(loose & ~self.is_outlet)
+
+        def allowed(point: np.ndarray, line: np.ndarray) -> np.ndarray:
+            own = (graph.start[line] == node[point]) | (graph.end[line] == node[point])
+            return ~own & suits(node[point], graph.end[line])
+
+        near = graph.index.nearest(graph.xy[node], within or self.tolerance, allowed, self.progress)
+        found = near.line >= 0
+        return self._aim(node[found], near.line[found], near.along[found], near.distance[found])
+
+    def _aim(self, node: np.ndarray, line: np.ndarray, along: np.ndarray, gap: np.ndarray) -> Joins:
+        """Aim at the line's end if that is about as near, which avoids slivers and false heads."""
+        graph = self.graph
+        length = graph.lines.length[line]
+        end = np.where(along < length / 2, graph.start[line], graph.end[line])
+        to_end = np.hypot(*(graph.xy[end] - graph.xy[node]).T)
+        continues = np.where(self.is_mouth[node], self.is_head[end], self.is_mouth[end])
+        # A junction that has come apart has several loose ends, or had before some were joined.
+        third = self.loose.query(graph.xy[end], 3)[0][:, 2]
+        ragged = self.mended[end] | (third <= self.tolerance)
+        about_as_near = to_end <= np.maximum(2 * gap, _TOUCHING * self.touching)
+        at_end = (to_end <= self.tolerance) & (continues | ragged | about_as_near)
+        at_end |= np.minimum(along, length - along) <= 2 * COINCIDENT
+        return Joins(node, line, along, np.where(at_end, end, -1), np.where(at_end, to_end, gap))
