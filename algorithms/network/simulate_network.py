@@ -9,7 +9,13 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.network.lines import Lines
-from ...core.network.simulation import MEAN_UNITS, MOST_REACHES, SHAPES, WEIGHTINGS, simulate_network
+from ...core.network.simulation import (
+    MEAN_UNITS,
+    MOST_REACHES,
+    SHAPES,
+    WEIGHTINGS,
+    simulate_network,
+)
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm
 from ..shared.job import Job

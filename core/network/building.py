@@ -143,4 +143,4 @@ def _settled(draft: Draft, earlier: Network | None, repair: bool) -> tuple[np.nd
     head = np.isin(graph.lines.first @ [1, 1j], earlier.lines.first @ [1, 1j])
     head &= (earlier.tree.inflows == 0)[draft.source]
     onward = graph.per_node(graph.start, ~head)[graph.end] > 0
-    return np.union1d(graph.sinks, graph.end[last & ~onward]), head
+    return np.unique(graph.end[last & ~onward]), head

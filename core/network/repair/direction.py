@@ -19,6 +19,7 @@ from .graph import Graph, best_of
 # What speaks against turning a line, in units of one plain line.
 _CONFLUENCE = 3.0  # it ends at a confluence as drawn
 _STRAIGHT_ON = 4.0  # it leaves a fork in the direction of the flow
+_DOUBLES_BACK = -0.9  # it leaves a fork against the flow, as a reversed tributary does
 _TRUE_FORK = 1000.0  # the attributes say that the river divides there
 _LIGHT_OUTLET = 30.0  # against an outlet of no weight, beside the heaviest
 # By the lines that end at a sink (none, 1, 2, more): a dead end of several is seldom an outlet.
@@ -105,7 +106,8 @@ def _choose_sinks(
     if len(np.unique(piece)) == len(sinks):
         return Outflow(sinks, sinks), sinks[:0]
     cost = 1.0 + _CONFLUENCE * ((graph.inflows > 1) & (graph.outflows > 0))[graph.end]
-    at_fork = _STRAIGHT_ON * np.maximum(graph.alignment, 0) ** 2 * (graph.outflows > 1)[graph.start]
+    cosine = graph.alignment * (graph.outflows > 1)[graph.start]
+    at_fork = np.where(cosine > 0, _STRAIGHT_ON * cosine**2, _DOUBLES_BACK * -cosine)
     at_fork += _TRUE_FORK * _true_forks(graph, evidence)[graph.start]
     meeting = np.minimum(graph.inflows[sinks], 3)
 

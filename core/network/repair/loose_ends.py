@@ -45,7 +45,12 @@ class LooseEnds:
     """
 
     def __init__(
-        self, graph: Graph, tolerance: float, outlets: np.ndarray, mended: np.ndarray, progress: Progress
+        self,
+        graph: Graph,
+        tolerance: float,
+        outlets: np.ndarray,
+        mended: np.ndarray,
+        progress: Progress,
     ) -> None:
         self.graph, self.tolerance, self.progress = graph, max(tolerance, COINCIDENT), progress
         self.touching = max(_TOUCHING * tolerance, COINCIDENT)
@@ -77,8 +82,9 @@ class LooseEnds:
         size = np.where(drains, np.inf, length)
         return self._search(
             self.is_head & ~sound,
-            lambda node, other: (graph.piece[node] != graph.piece[other])
-            & (size[other] >= size[node]),
+            lambda node, other: (
+                (graph.piece[node] != graph.piece[other]) & (size[other] >= size[node])
+            ),
         )
 
     def _side_mouths(self) -> Joins:
@@ -95,7 +101,7 @@ class LooseEnds:
         """Heads that all but touch a line, or lie beside a junction that had gaps already."""
         within = self.tolerance if self.mended.any() else self.touching
         joins = self._search(self.is_head, np.not_equal, within)
-        beside = (joins.target >= 0) & self.mended[joins.target] & ~self.is_head[joins.target]
+        beside = (joins.target >= 0) & (self.mended[joins.target] | self.mended[joins.node])
         piece = self.graph.piece
         at_home = piece[joins.node] == piece[self.graph.end[joins.line]]
         return joins.take(beside | (joins.distance <= np.where(at_home, self.touching, COINCIDENT)))
@@ -135,7 +141,7 @@ class LooseEnds:
         continues = np.where(self.is_mouth[node], self.is_head[end], self.is_mouth[end])
         # A junction that has come apart has several loose ends, or had before some were joined.
         third = self.loose.query(graph.xy[end], 3)[0][:, 2]
-        ragged = self.mended[end] | (third <= self.tolerance)
+        ragged = self.mended[end] | self.mended[node] | (third <= self.tolerance)
         about_as_near = to_end <= np.maximum(2 * gap, _TOUCHING * self.touching)
         at_end = (to_end <= self.tolerance) & (continues | ragged | about_as_near)
         at_end |= np.minimum(along, length - along) <= 2 * COINCIDENT
