@@ -6,15 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import ogr
-from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsWkbTypes
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsField,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
 from qgis.PyQt.QtCore import QDate, QDateTime, QTime, QVariant
 
 from ...core.errors import ThalwegError
+from ...core.parallel import blocks
 from ...core.progress import Progress
-from ...core.tables.decoding import legacy_text
-from ..shared.datasets import open_dataset
+from ..shared.datasets import gdal_text, open_dataset
 from ..shared.layer import Attribute, Layer, object_array
 from ..shared.reading import MOST_FEATURES
+from ..shared.writing import features_of, fields_of
 
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 _TYPES = {
@@ -70,8 +77,36 @@ def read_file(path: Path, progress: Progress) -> Layer:
     return Layer(object_array(geometries), QgsWkbTypes.Type.Unknown, crs, attributes, path.stem)
 
 
+def write_file(path: Path, layer: Layer, progress: Progress) -> None:
+    """Write a GeoPackage of one layer; raises `OSError`, as writing any other file does."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName, options.fileEncoding = "GPKG", path.stem, "UTF-8"
+    fields = fields_of(layer)
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, layer.wkb_type, layer.crs, QgsCoordinateTransformContext(), options
+    )
+    try:
+        whole = writer.hasError() == QgsVectorFileWriter.WriterError.NoError
+        for block in blocks(len(layer), _REPORT_EVERY):
+            progress.update(block.start / len(layer))
+            whole = whole and writer.addFeatures(features_of(layer.take(block), fields))
+        reason = " ".join(writer.errorMessage().split())
+    finally:
+        del writer  # closes the file
+    # The last step of writing, on closing, reports no failure.
+    if not whole or _feature_count(path) != len(layer):
+        raise OSError(reason or f"{path.name} is incomplete")
+
+
+def _feature_count(path: Path) -> int:
+    with open_dataset(path, "GPKG") as dataset:
+        return int(dataset.GetLayer(0).GetFeatureCount()) if dataset.GetLayerCount() else -1
+
+
 def _field(definition: Any) -> QgsField:
-    return QgsField(_text(definition.GetName()), _TYPES.get(definition.GetType(), QVariant.String))
+    return QgsField(
+        gdal_text(definition.GetName()), _TYPES.get(definition.GetType(), QVariant.String)
+    )
 
 
 def _value(feature: Any, index: int, kind: Any) -> Any:
@@ -80,17 +115,12 @@ def _value(feature: Any, index: int, kind: Any) -> Any:
     if kind == QVariant.Double:
         return feature.GetFieldAsDouble(index)
     if kind == QVariant.String:
-        return _text(feature.GetFieldAsString(index))
+        return gdal_text(feature.GetFieldAsString(index))
     if kind in (QVariant.Int, QVariant.LongLong):
         return feature.GetFieldAsInteger64(index)
     moment = [int(part) for part in feature.GetFieldAsDateTime(index)]
     date = QDate(*moment[:3])
     return date if kind == QVariant.Date else QDateTime(date, QTime(*moment[3:6]))
-
-
-def _text(text: str | bytes) -> str:
-    """GDAL passes on the bytes of a shapefile that names no encoding; ArcGIS wrote those."""
-    return legacy_text(text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape"))
 
 
 def _wkb(geometry: Any) -> bytes | None:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,13 +20,16 @@ from ...core.tables.decoding import MOST_BYTES, read_bytes
 from ...core.tables.delimited import read_delimited
 from ...core.tables.grid import Grid, find_table
 from ...core.tables.values import typed_columns
-from .datasets import open_dataset
+from .datasets import gdal_text, open_dataset
 
 TABLE_FILES = "Tables (*.csv *.tsv *.txt *.xlsx *.ods)"
 """The filter for a file dialog."""
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAIN_PARTS = {"xl/workbook.xml": "XLSX", "content.xml": "ODS"}
+_MAC_DATES = re.compile(rb"""date1904=["'](1|true)""")
+_MAC_SHIFT = datetime.timedelta(days=1462)
+_GDAL_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)(.*)", re.ASCII)
 
 
 def read_table(path: str, progress: Progress = QUIET) -> Columns:
@@ -42,26 +48,38 @@ def read_grid(
         )
     if start != _ZIP:
         return read_delimited(path, encoding, progress)
-    driver = _spreadsheet_driver(path)
+    driver, from_1904 = _workbook_kind(path)
     with _cells_as_text(driver), open_dataset(path, driver, prefixed=True) as book:
         layer = _choose_sheet(book, sheet, path.name, progress)
         columns = range(layer.GetLayerDefn().GetFieldCount())
-        rows = ((row.GetFID(), [row.GetFieldAsString(i) for i in columns]) for row in layer)
+        mend = _from_1904 if from_1904 else gdal_text
+        rows = ((row.GetFID(), [mend(row.GetFieldAsString(i)) for i in columns]) for row in layer)
         return find_table(rows, path.name, None, progress)
 
 
-def _spreadsheet_driver(path: Path) -> str:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            sizes = {part.filename: part.file_size for part in archive.infolist()}
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        sizes = {}
-    if sum(sizes.values()) > 5 * MOST_BYTES:
-        raise ThalwegError(f"{path.name} is too large for a table; split it, or save it as CSV.")
-    for part, driver in _MAIN_PARTS.items():
-        if part in sizes:
-            return driver
+def _workbook_kind(path: Path) -> tuple[str, bool]:
+    """The GDAL driver, and whether the workbook counts days from 1904 as old Macs did."""
+    damage = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
+    with contextlib.suppress(*damage), zipfile.ZipFile(path) as archive:
+        if sum(part.file_size for part in archive.infolist()) > 5 * MOST_BYTES:
+            raise ThalwegError(f"{path.name} is too large for a table; split it or save it as CSV.")
+        # GDAL does not check the sums, and can return the rows before a damaged spot.
+        for part, driver in _MAIN_PARTS.items():
+            if part in archive.namelist() and archive.testzip() is None:
+                with archive.open(part) as file:
+                    return driver, _MAC_DATES.search(file.read(100_000)) is not None
     raise ThalwegError(f"{path.name} is damaged or is no spreadsheet; save it as CSV, XLSX or ODS.")
+
+
+def _from_1904(cell: str) -> str:
+    """GDAL counts every workbook's days from 1900."""
+    cell = gdal_text(cell)
+    match = _GDAL_DATE.fullmatch(cell)
+    if match is not None:
+        with contextlib.suppress(ValueError, OverflowError):
+            date = datetime.date(*map(int, match.groups()[:3])) + _MAC_SHIFT
+            return date.isoformat() + match.group(4)
+    return cell
 
 
 @contextlib.contextmanager

@@ -6,5 +6,6 @@ from ..shared.algorithm import Algorithm
 from .generate_sites import GenerateSites
 from .import_sites import ImportSites
 from .snap_sites import SnapSites
+from .stream_distances import StreamDistances
 
-ALGORITHMS: tuple[type[Algorithm], ...] = (ImportSites, SnapSites, GenerateSites)
+ALGORITHMS: tuple[type[Algorithm], ...] = (ImportSites, SnapSites, GenerateSites, StreamDistances)

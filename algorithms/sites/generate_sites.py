@@ -112,7 +112,7 @@ class GenerateSites(Algorithm):
 def _positions(text: str) -> list[float]:
     # Without a point in the text, "0,5" is a half and not the two ends of a reach.
     if "." not in text:
-        text = re.sub(r"\b0,(?!1\b)(?=\d)", "0.", text)
+        text = re.sub(r"\b0,(?=\d)", "0.", text)
     try:
         return [float(item) for item in re.split(r"[\s,;]+", text) if item]
     except ValueError:

@@ -17,7 +17,7 @@ from ..shared.geometry import layer_points, point_layer
 from ..shared.job import Job
 from ..shared.layer import Layer
 from ..shared.networks import NetworkLayer, read_network
-from ..shared.sites import _are_ids, _stored, site_layer
+from ..shared.sites import site_layer, stored_places
 from ..styles.sites import style_rejected, style_snapped
 from .misplacement import explain_layer, explain_points
 from .reach_fields import with_reach_fields
@@ -94,17 +94,10 @@ class SnapSites(Algorithm):
         if not near.any() and distance.min() > ELSEWHERE:
             raise _all_far(job, layer, network, given, distance)
 
-        pid = _stored(layer, "pid")
-        pid = np.arange(1, len(layer) + 1) if pid is None or not _are_ids(pid) else pid
+        places = stored_places(layer, np.arange(len(layer)))
+        places = {name: column[near] for name, column in places.items() if column is not None}
         kept = layer.take(near)
-        sites, moved = place_sites(
-            network.network,
-            xy[near],
-            pid=pid[near],
-            rid=_stored(kept, "rid"),
-            ratio=_stored(kept, "ratio"),
-            progress=progress,
-        )
+        sites, moved = place_sites(network.network, xy[near], **places, progress=progress)
         rival = rival_reaches(network.network, xy[near], sites.reach, moved, progress)
         ambiguous = rival.line >= 0
         doubts = (ambiguous, np.ma.array(network.network.rid[rival.line], mask=~ambiguous))

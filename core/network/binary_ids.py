@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,43 @@ import numpy as np
 
 from ..errors import ThalwegError, listing
 from ..progress import QUIET, Progress
+from .tree import Tree
+
+MOST_DIGITS = 10**9
+# R compares ids character by character, so a third branch can simply take the digit 2.
+_DIGITS = (string.digits + string.ascii_letters).encode()
+
+
+def write_ids(
+    folder: Path, tree: Tree, rid: np.ndarray, net_id: np.ndarray, progress: Progress = QUIET
+) -> None:
+    """Write a `netID*.dat` for each network; every outlet must have a `net_id` of its own."""
+    depth = tree.sum_to_outlet(np.ones(len(tree), dtype=np.int64))
+    if depth.sum() > MOST_DIGITS:
+        raise ThalwegError(
+            f"The river is {depth.max():,} reaches deep, so its binary ids would take "
+            f"{depth.sum() / 1e9:,.1f} GB and the limit is {MOST_DIGITS / 1e9:g} GB; "
+            "merge the lines between confluences, or export a part of it."
+        )
+    if tree.inflows.max() > len(_DIGITS):
+        raise ThalwegError(
+            f"Over {len(_DIGITS)} reaches flow into rid {rid[tree.inflows.argmax()]}, which a .ssn "
+            "folder cannot describe; move some of them."
+        )
+    siblings = np.argsort(tree.parent, kind="stable")
+    branch = np.empty(len(tree), dtype=np.int64)
+    branch[siblings] = np.arange(len(tree)) - np.searchsorted(*(tree.parent[siblings],) * 2)
+    branch[tree.parent < 0] = 1
+    order = np.argsort(tree.preorder)
+    # In preorder each id begins with a part of the one before, so only one is held at a time.
+    code = bytearray()
+    for reaches in np.split(order, np.flatnonzero(tree.parent[order] < 0)[1:]):
+        with (folder / f"netID{net_id[reaches[0]]}.dat").open("wb") as file:
+            file.write(b"rid,binaryID\n")
+            for reach in reaches.tolist():
+                progress.check()
+                code[depth[reach] - 1 :] = [_DIGITS[branch[reach]]]
+                file.write(b"%d,%s\n" % (rid[reach], code))
 
 
 def read_parents(

@@ -14,12 +14,13 @@ from ..progress import QUIET, Progress
 from .binary_ids import read_parents
 from .lines import Lines
 from .network import Network, confluence_shares, find_labels
+from .placement import agreement
 from .sites import Sites
+from .stored import LARGEST_GAP
 from .tree import Tree
 
 _REBUILD = "get a whole copy of the folder, or run 'Build network' on its edges"
 _SAME_NODE = 0.01  # metres
-_LARGEST_GAP = 10.0
 _LEAST_SHARE = 1e-12
 _USUAL_ADDITIVE = ("afv", "afvarea", "addfunccol")
 
@@ -33,8 +34,8 @@ def ssn_network(
     progress: Progress = QUIET,
 ) -> tuple[Network, str | None]:
     """The network of a folder's edges (in metres), and the additive field that weights it."""
-    rid = whole_numbers(columns, "rid", "the edges", distinct=True)
-    net_id = whole_numbers(columns, "netID", "the edges")
+    rid = _whole_numbers(columns, "rid", "the edges", distinct=True)
+    net_id = _whole_numbers(columns, "netID", "the edges")
     parent = read_parents(folder, rid, net_id, progress)
     if parent is None:
         progress.warn("A netID*.dat file is missing, so edges are joined where their ends meet.")
@@ -46,7 +47,7 @@ def ssn_network(
             f"The edge downstream of {counted(pieces, 'piece')} of network is not in the folder, "
             "so each is taken as a network of its own."
         )
-        net_id = _one_id_per_outlet(tree, net_id)
+        net_id = one_id_per_outlet(tree, net_id)
     lines = _drawn_downstream(lines, parent, rid, progress)
     stored = _finite(columns, "upDist", "the edges")
     length, up_dist = _distances(tree, lines, stored, metres_per_unit, progress)
@@ -62,8 +63,8 @@ def ssn_sites(
     network: Network, xy: np.ndarray, columns: Columns, owner: str, progress: Progress = QUIET
 ) -> Sites:
     """The sites of a folder's point set, where their `rid` and `ratio` say, as SSN2 has them."""
-    pid = whole_numbers(columns, "pid", owner, distinct=True)
-    rid, ratio = whole_numbers(columns, "rid", owner), _finite(columns, "ratio", owner)
+    pid = _whole_numbers(columns, "pid", owner, distinct=True)
+    rid, ratio = _whole_numbers(columns, "rid", owner), _finite(columns, "ratio", owner)
     reach = network.index_of(rid)
     astray = (reach < 0) | (np.abs(ratio - 0.5) > 0.5 + 1e-3)
     if astray.any():
@@ -75,11 +76,12 @@ def ssn_sites(
     sites = Sites.at(network, reach, np.clip(ratio, 0.0, 1.0), pid=pid)
     # Any later step would snap a point that strays from its place, so it is moved there now.
     xy = np.where(np.isfinite(xy).all(axis=1, keepdims=True), xy, sites.xy)
-    moved = np.hypot(*(xy - sites.xy).T) > min(3.0, 0.02 * float(np.median(network.length)))
+    gap = np.hypot(*(xy - sites.xy).T)
+    moved = gap > agreement(network)
     if moved.any():
         progress.warn(
             f"Moved {counted(int(moved.sum()), 'point')} of {owner} by up to "
-            f"{np.hypot(*(xy - sites.xy).T).max():,.1f} m to where 'rid' and 'ratio' put them "
+            f"{gap.max():,.1f} m to where 'rid' and 'ratio' put them "
             f"(pid {listing(pid[moved])})."
         )
     stored = get_numbers(columns, "upDist", owner)
@@ -87,8 +89,7 @@ def ssn_sites(
     return replace(sites, xy=np.where(moved[:, None], sites.xy, xy), up_dist=up_dist)
 
 
-def whole_numbers(columns: Columns, name: str, owner: str, distinct: bool = False) -> np.ndarray:
-    """A column of ids."""
+def _whole_numbers(columns: Columns, name: str, owner: str, distinct: bool = False) -> np.ndarray:
     values = _finite(columns, name, owner)
     _refuse((values % 1 != 0) | (np.abs(values) >= 2**53), name, owner, "is not a whole number")
     if distinct:
@@ -116,14 +117,15 @@ def _refuse(bad: np.ndarray, name: str, owner: str, fault: str) -> None:
 
 
 def _parents_by_ends(lines: Lines) -> np.ndarray:
-    gap, parent = cKDTree(lines.first).query(lines.last)
-    tops = cKDTree(lines.first).query(lines.first, 2)[0][:, 1]
-    if np.any(tops == 0):
+    tops = cKDTree(lines.first)
+    if np.any(tops.query(lines.first, 2)[0][:, 1] == 0):
         raise ThalwegError(f"Without netID*.dat the edges do not form a tree; {_REBUILD}.")
+    gap, parent = tops.query(lines.last)
     return np.where((gap <= _SAME_NODE) & (parent != np.arange(len(lines))), parent, -1)
 
 
-def _one_id_per_outlet(tree: Tree, net_id: np.ndarray) -> np.ndarray:
+def one_id_per_outlet(tree: Tree, net_id: np.ndarray) -> np.ndarray:
+    """`net_id`, with new ones for the further pieces of a network that has been cut."""
     outlets = np.flatnonzero(tree.parent < 0)
     further = np.delete(outlets, np.unique(net_id[outlets], return_index=True)[1])
     own = net_id.copy()
@@ -146,7 +148,7 @@ def _drawn_downstream(
     if turned.any():
         progress.info(f"Turned {counted(int(turned.sum()), 'edge')} to run downstream.")
         lines = lines.take(np.arange(len(lines)), turned)
-    apart = np.hypot(*(lines.last[upper] - lines.first[lower]).T) > _LARGEST_GAP
+    apart = np.hypot(*(lines.last[upper] - lines.first[lower]).T) > LARGEST_GAP
     if apart.any():
         raise ThalwegError(
             f"The edges with rid {listing(rid[upper[apart]])} do not end on the edge that their "
@@ -183,6 +185,8 @@ def _find_additive(tree: Tree, columns: Columns, progress: Progress) -> str | No
     named.sort(key=lambda name: _USUAL_ADDITIVE.index(name.casefold()))
     named += [name for name in columns if "afv" in name.casefold() and name not in named]
     found = [name for name in named if not _not_additive(tree, columns[name]).any()]
+    if named and not found:
+        progress.warn(f"Passed over {listing(named)}, whose values are not additive.")
     if not found and np.any(tree.inflows > 1):
         found = [name for name in columns if _adds_up(tree, columns[name])]
     if not found:
@@ -231,6 +235,6 @@ def _shares(
             f"'{name}' is 0 on {counted(int(np.sum(values == 0)), 'edge')}, which get a negligible "
             "weight at the confluence below them, and Shreve order among themselves."
         )
-    share = np.maximum(share, _LEAST_SHARE)
+    share = np.where(share > 0, share, _LEAST_SHARE)
     joint = np.where(tree.parent < 0, 1.0, tree.sum_inflows(share)[tree.parent])
     return share / np.where(joint > 1 + 1e-9, joint, 1.0)

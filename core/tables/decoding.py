@@ -19,7 +19,11 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_ESCAPED = re.compile(r"[\w ]{0,12}[\udc80-\udcff][\w \udc80-\udcff]{0,12}")
+# What exports leave behind: padding after a cell, DOS's end mark, colours of a terminal, and the
+# byte-order mark of each file that was appended.
+_LEFTOVERS = re.compile(r'(?<!\x00)\x00+(?![^,;|\t"\r\n])|\x1a\s*\Z|\x1b\[[\d;]*m|\ufeff')
+_UNDECODED = re.compile(r"[\w ]{0,12}[\udc80-\udcff][\w \udc80-\udcff]{0,12}")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -45,7 +49,7 @@ def read_text(path: Path, encoding: str | None, progress: Progress) -> str:
     raw = read_bytes(path)
     encoding = _marked_encoding(raw) or encoding
     try:
-        text = raw.decode(encoding) if encoding else _guess(raw, path.name, progress)
+        text = raw.decode(encoding) if encoding else raw.decode("utf-8", "surrogateescape")
     except LookupError:
         raise ThalwegError(
             f"There is no encoding '{encoding}'; give a name such as utf-8, cp1250 or shift_jis."
@@ -54,11 +58,23 @@ def read_text(path: Path, encoding: str | None, progress: Progress) -> str:
         raise ThalwegError(
             f"{path.name} is not valid {encoding}; name its true encoding or save it as UTF-8."
         ) from None
-    # DOS ended files with Ctrl-Z, and files that were joined have a mark at each seam.
-    text = text.rstrip("\x00\x1a\r\n").replace("\ufeff", "")
+    text = _LEFTOVERS.sub("", text)
     if _CONTROL.search(text):
         raise ThalwegError(f"{path.name} is not a text table; save it as CSV, XLSX or ODS.")
-    return text
+    foreign = None if text.isascii() else _UNDECODED.search(text)
+    if foreign is None:
+        return text
+    example = as_western(foreign.group()).strip()
+    progress.warn(
+        f"{path.name} is not UTF-8 and was read as Windows-1252; if '{example}' looks wrong, "
+        "name its encoding or save it as UTF-8."
+    )
+    return as_western(text)
+
+
+def as_western(text: str) -> str:
+    """With the bytes that were not UTF-8 read in the code page of western Windows."""
+    return text.translate(_WESTERN)
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -74,26 +90,3 @@ def _marked_encoding(raw: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 3 > 3 * others.count(0):
             return encoding
     return None
-
-
-def _guess(raw: bytes, name: str, progress: Progress) -> str:
-    text = raw.decode("utf-8", "surrogateescape")
-    foreign = _ESCAPED.search(text) if not text.isascii() else None
-    if foreign is None or _CONTROL.search(text.rstrip("\x00\x1a\r\n")):
-        return text
-    # Line by line, as rows are often added to a file in another program.
-    lines = map(legacy_text, raw.splitlines(keepends=True))
-    example = legacy_text(foreign.group().encode("utf-8", "surrogateescape")).strip()
-    progress.warn(
-        f"{name} is not UTF-8 and was read as Windows-1252; if '{example}' looks wrong, "
-        "name its encoding or save it as UTF-8."
-    )
-    return "".join(lines)
-
-
-def legacy_text(raw: bytes) -> str:
-    """UTF-8 if it can be, and otherwise the code page of western Windows."""
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")

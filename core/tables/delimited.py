@@ -51,7 +51,7 @@ def _fit(text: str, separator: str) -> float:
         for row in rows
     )
     # Tabs are also white space, so spaces must do plainly better to be believed.
-    return (alike + split + numbers) * (0.7 if separator == " " else 1.0)
+    return (alike + split + 3 * numbers) * (0.7 if separator == " " else 1.0)
 
 
 def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from ..errors import ThalwegError, listing
 from ..progress import Progress
-from .numbers import is_limit, is_no_number, read_number
+from .numbers import is_limit, is_no_number, is_nothing, read_number
 
 MOST_CELLS = 20_000_000
 MOST_COLUMNS = 2000
 _HEAD_ROWS = 200
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average|median):?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -46,7 +47,9 @@ def find_table(
     start = _header_row(filled[:_HEAD_ROWS], name)
     header = filled[start].cells
     if start:
-        progress.info(f"The header of {name} is on line {filled[start].line}.")
+        tabular = any(sum(map(bool, row.cells)) >= len(header) for row in filled[:start])
+        tell = progress.warn if tabular else progress.info
+        tell(f"The header of {name} is taken to be line {filled[start].line}.")
     body = _data_rows(filled[start + 1 :], header, name, progress)
     if not body:
         raise ThalwegError(f"{name} has no rows below its header; choose a table with data.")
@@ -156,24 +159,34 @@ def _data_rows(rows: list[Row], header: list[str], name: str, progress: Progress
             body.append(row)
     if len(body) > 1 and _gives_units(body[0].cells, body[1:_HEAD_ROWS]):
         notes.insert(0, body.pop(0))
+    while len(body) > 1 and _is_summary(body[-1].cells, body[0].cells):
+        notes.append(body.pop())
     if notes:
         progress.warn(
-            f"Left out line {listing(row.line for row in notes)} of {name}, taken as notes or "
-            f"units ('{' '.join(notes[0].cells).strip()[:40]}')."
+            f"Left out line {listing(row.line for row in notes)} of {name}, taken as notes, "
+            f"units or totals ('{clean(' '.join(notes[0].cells))[:40]}')."
         )
     return body
 
 
 def _gives_units(cells: list[str], below: list[Row]) -> bool:
-    """Whether a row has no number, and words above two or more columns of plain numbers."""
-    if any(map(read_number, cells)):
+    """Whether a row has no number, and text above two or more columns of plain numbers."""
+    if any(
+        read_number(cell) or is_limit(cell) or sum(map(str.isdigit, cell)) > 2 for cell in cells
+    ):
         return False
     columns = itertools.zip_longest(*(row.cells for row in below), fillvalue="")
     over_numbers = [
-        _is_word(cell) and any(map(read_number, column)) and not any(map(_is_word, column))
+        not is_nothing(cell) and any(map(read_number, column)) and not any(map(_is_word, column))
         for cell, column in zip(cells, columns)
     ]
     return sum(over_numbers) >= 2
+
+
+def _is_summary(cells: list[str], first: list[str]) -> bool:
+    """Whether a row is labelled "Total" or the like, in a column that does not hold such words."""
+    column, label = next((index, cell) for index, cell in enumerate(cells) if cell)
+    return bool(_SUMMARY.fullmatch(label)) and not any(map(_SUMMARY.fullmatch, first[column:][:1]))
 
 
 def _check_widths(
@@ -182,11 +195,11 @@ def _check_widths(
     """Refuse rows whose cells may be under the wrong names. Returns the header to use."""
     if header[0] == "#" and separator == " ":
         header = header[1:]
-    # R writes its row numbers without a name above them.
-    if all(
+    # R's write.table puts no name above its row numbers.
+    if separator != "," and all(
         len(row.cells) == len(header) + 1 and row.cells[0] == str(number) and row.cells[-1]
         for number, row in enumerate(body, start=1)
-    ) and not re.search(r"(?i)id|site|n[or]", header[0]):
+    ):
         return ["", *header]
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     short = []

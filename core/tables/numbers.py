@@ -10,11 +10,12 @@ _NOTHING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\
 # Among numbers these also mean a missing value, but among words they can be a category.
 _NO_NUMBER = frozenset({"-", "--", "\u2013", "\u2014", ".", "?", "none", "missing", "nodata"})
 _LIMIT = re.compile(
-    r"(?:[<>≤≥~]=?\s*[-+]?[\d.,]+\S*(?: \S+)?|<?\s*(?:n\.?d\.?|b?[dq]l|lo[dq]|mdl|tntc|trace)"
+    r"(?:[<>≤≥~]=?\s*[-+]?[\d.,]\S*(?: \S+)?|<?\s*(?:n\.?d\.?|b?[dq]l|lo[dq]|mdl|tntc|trace)"
     r"|[-+]?inf(?:inity)?|#[a-z/0]+[!?])",
     re.IGNORECASE,
 )
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
+_PLAIN = {**_FULL_WIDTH, 0x2212: ord("-"), 0x2013: ord("-"), 0x2019: ord("'")}
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

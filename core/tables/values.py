@@ -19,7 +19,9 @@ _TRUTH = {"true": Number(1.0, 1.0), "false": Number(0.0, 0.0)}
 # As numbers these would lose their leading zeros or their last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
 _NAME_OF_LABELS = re.compile(r"(?i:(\b|_)(id|code|name|site|station|label)$)|[a-z]ID$")
-_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(?: ?[%°]\w?| [^\W\d]\S{0,5})")
+_ALMOST_NUMBER = re.compile(r"[-+(]?\d[\d.,]*(?:[-)]| ?[%°]\w?| [^\W\d]\S{0,5})")
+_NAME_OF_DATES = re.compile(r"(?i)date|datum|fecha")
+_SERIAL_DAYS = (20_000, 70_000)  # 1954 to 2091, as spreadsheets count
 _SENTINELS = (-9999.0, -999.0)
 
 
@@ -67,12 +69,7 @@ def typed_columns(
         numbers = numeric[name]
         mark = _decimal_mark(grid, name, numbers, marks, decimal, progress)
         columns[name] = _values(cells, numbers, mark)
-        for sentinel in _SENTINELS:
-            if np.any(columns[name] == sentinel) and np.nanmedian(columns[name]) > sentinel / 10:
-                progress.warn(
-                    f"The column '{name}' of {grid.name} holds {sentinel:g}, which is read as a "
-                    "number; empty those cells if it stands for a missing value."
-                )
+        _warn_of_codes(grid, name, columns[name], progress)
         if numbers.strays:
             spare, text = _set_aside(grid, name, numbers.strays, [*columns], progress)
             columns[spare] = text
@@ -107,10 +104,10 @@ def _find_numbers(grid: Grid, name: str, sure: bool, progress: Progress) -> _Num
         return None
     count = sum(cell in known for cell in grid.cells[name])
     mostly = count > 0 and count >= sum(cell in words for cell in grid.cells[name])
-    codes = digits_only and any(re.fullmatch(r"\S*\d\S*", word) for word in words)
+    codes = digits_only and any(" " not in word and re.search(r"\d", word) for word in words)
     if mostly and not codes:
         return _Numbers(known, strays)
-    if mostly or all(map(_WITH_UNIT.fullmatch, words)):
+    if mostly or all(map(_ALMOST_NUMBER.fullmatch, words)):
         example = next(cell for cell in strays if cell in words)
         progress.warn(
             f"{_cell(grid, name, example)} is not a plain number, so the column is read as text; "
@@ -132,12 +129,14 @@ def _decimal_mark(
     if len(own) > 1:
         progress.warn(f"The column '{name}' of {grid.name} has both decimal points and commas.")
     used = {"," if "," in cell else "." for cell in doubtful}
-    # A spreadsheet stores its true numbers with a point, whatever it shows.
-    if not doubtful or (grid.separator is None and used == {"."}):
+    if not doubtful:
         return "."
-    if given is not None:
+    # A spreadsheet stores its true numbers with a point, whatever it shows, and so do nearly all
+    # files that are separated by commas.
+    stored = {"."} if grid.separator in (None, ",") and "." in used else set()
+    evidence = (own or in_file) | stored
+    if given is not None and (len(own) != 1 or len(evidence) != 1):
         return given
-    evidence = own or in_file
     if not evidence and used == {"."} and grid.separator != ";":
         return "."
     guess = evidence or (used if grid.separator == ";" else set())
@@ -163,6 +162,23 @@ def _values(cells: Sequence[str], numbers: _Numbers, mark: str) -> np.ndarray:
         for cell, (point, comma) in numbers.known.items()
     }
     return np.array([value.get(cell, np.nan) for cell in cells], dtype=float)
+
+
+def _warn_of_codes(grid: Grid, name: str, column: np.ndarray, progress: Progress) -> None:
+    """Warn of numbers that probably stand for something else."""
+    known, where = column[np.isfinite(column)], f"The column '{name}' of {grid.name}"
+    for sentinel in _SENTINELS:
+        if np.any(known == sentinel) and np.all(known[known != sentinel] > sentinel / 2):
+            progress.warn(
+                f"{where} holds {sentinel:g}, which is read as a number; empty those cells if it "
+                "stands for a missing value."
+            )
+    early, late = _SERIAL_DAYS
+    if _NAME_OF_DATES.search(name) and len(known) and early < known.min() <= known.max() < late:
+        progress.warn(
+            f"{where} holds numbers such as {known[0]:g}, which look like a spreadsheet's count of "
+            "days; format them as dates there if you want dates."
+        )
 
 
 def _set_aside(

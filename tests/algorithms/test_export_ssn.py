@@ -1,0 +1,94 @@
+import os
+
+import numpy as np
+import pytest
+
+from support.layers import (
+    Log,
+    coordinates,
+    make_lines,
+    make_points,
+    open_layer,
+    refusal,
+    run,
+    values,
+)
+from support.rivers import random_network
+from thalweg.core.network.stored import NETWORK_FIELDS, SITE_FIELDS, network_fields
+
+
+def river(crs="EPSG:32611"):
+    """Two networks with confluences of three streams, repeated visits, and prediction sites."""
+    import processing
+
+    network = random_network(4)
+    fields = {name: np.ma.array(v).tolist() for name, v in network_fields(network).items()}
+    lines = make_lines([network.lines[i] for i in range(len(network))], **fields, geom=network.rid)
+    parameters = {"INPUT": lines, "TARGET_CRS": crs, "OUTPUT": "memory:"}
+    lines = processing.run("native:reprojectlayer", parameters)["OUTPUT"]
+    places, targets = (
+        run("generatesites", NETWORK=lines, METHOD="binomial", COUNT=count, SEED=count)["OUTPUT"]
+        for count in (40, 9)
+    )
+    visits = coordinates(places)[np.arange(50) % 40]
+    response = np.random.default_rng(0).normal(size=50)
+    points = make_points(visits, crs=crs, y=response, stream=["Río"] * 50)
+    sites = run("snapsites", NETWORK=lines, INPUT=points)["OUTPUT"]
+    return {"NETWORK": lines, "SITES": sites, "PREDICTIONS": targets}
+
+
+@pytest.fixture(scope="module")
+def layers():
+    return river()
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32611", "EPSG:2242", "EPSG:4326"])
+def test_an_export_imports_as_it_was(crs, tmp_path):
+    before, log = river(crs), Log()
+    folder = run("exportssn", log, **before, OUTPUT=str(tmp_path / "é b.ssn"))["OUTPUT"]
+    after = run("importssn", log, FOLDER=folder)
+    assert not log.warnings
+    for name, fields in [("NETWORK", NETWORK_FIELDS), ("SITES", [*SITE_FIELDS, "y"])]:
+        for field in fields:
+            expected = values(before[name], field)
+            np.testing.assert_allclose(values(after[name], field), expected, rtol=1e-6, atol=1e-6)
+        assert after[name].fields().count() == before[name].fields().count()
+    assert values(after["SITES"], "stream")[0] == "Río"
+    assert values(after["PREDICTIONS"], "pid").tolist() == list(range(51, 60))
+    assert values(after["PREDICTIONS"], "locID").tolist() == list(range(41, 50))
+    # The folder is in metres, and at the same place on Earth.
+    lengths = [
+        edge.geometry().length() for edge in open_layer(f"{folder}/edges.gpkg").getFeatures()
+    ]
+    np.testing.assert_allclose(lengths, values(before["NETWORK"], "Length"), rtol=2e-3)
+    back = run("snapsites", NETWORK=before["NETWORK"], INPUT=after["SITES"])["OUTPUT"]
+    assert values(back, "snapdist").max() < 0.01
+
+
+def test_only_a_ssn_folder_is_replaced(layers, tmp_path):
+    folder, log = tmp_path / "river.ssn", Log()
+    run("exportssn", **layers, OUTPUT=str(folder))
+    run("exportssn", log, NETWORK=layers["NETWORK"], OUTPUT=str(folder))
+    assert sorted(os.listdir(folder)) == ["edges.gpkg", "netID1.dat", "netID2.dat"]
+    assert "preds and sites" in log.warnings[0]
+    (folder / "analysis.R").write_text("mine")
+    assert "analysis.R" in refusal("exportssn", **layers, OUTPUT=str(folder))
+    assert "not a .ssn folder" in refusal("exportssn", **layers, OUTPUT=str(tmp_path))
+    assert "not a .ssn folder" in refusal("exportssn", **layers, OUTPUT=str(folder / "analysis.R"))
+    assert (folder / "analysis.R").read_text() == "mine"
+
+
+def test_cancelling_keeps_the_old_folder(layers, tmp_path):
+    folder, log = tmp_path / "river.ssn", Log()
+    run("exportssn", NETWORK=layers["NETWORK"], OUTPUT=str(folder))
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    log.progressChanged.connect(lambda done: log.cancel() if done > 50 else None)
+    run("exportssn", log, **layers, OUTPUT=str(folder))
+    assert log.isCanceled()
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+    assert os.listdir(tmp_path) == ["river.ssn"]
+
+
+@pytest.mark.parametrize("name", ["../outside", "Sites", "a b", "preds\n"])
+def test_a_set_name_is_no_path(layers, name):
+    assert "cannot be called" in refusal("exportssn", **layers, PREDICTION_SET=name)
