@@ -14,9 +14,11 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..errors import ThalwegError
 from ..network.lines import Lines
+from ..network.nearest import LineIndex
 
 _ROUNDING = 1e-12  # relative, of a ring's area
 
@@ -72,9 +74,9 @@ class Frame(ABC):
         return float(self.measure.sum())
 
     @property
-    def is_simple(self) -> bool:
-        """Whether `place` gives a uniform point of any piece, with no more cutting."""
-        return True
+    def is_simple(self) -> np.ndarray:
+        """Whether `place` gives a uniform point of each piece, with no more cutting."""
+        return np.ones(len(self), dtype=bool)
 
     @abstractmethod
     def take(self, keep: np.ndarray) -> Frame:
@@ -90,6 +92,10 @@ class Frame(ABC):
     @abstractmethod
     def place(self, piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A random point on each of the pieces."""
+
+    @abstractmethod
+    def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The piece that is nearest to each point, and the distance to it."""
 
     def in_unit_square(self, corner: np.ndarray, side: float) -> Frame:
         return replace(self, xy=(self.xy - corner) / side)
@@ -120,6 +126,10 @@ class PointFrame(Frame):
 
     def place(self, piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.xy[piece]
+
+    def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        distance, piece = cKDTree(self.xy).query(xy)
+        return piece, distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +164,9 @@ class LineFrame(Frame):
     def place(self, piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         start, end = self.xy[piece, 0], self.xy[piece, 1]
         return start + rng.random((len(piece), 1)) * (end - start)
+
+    def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _nearest_segment(self.xy, xy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,9 +205,9 @@ class AreaFrame(Frame):
         return self._area
 
     @property
-    def is_simple(self) -> bool:
-        """Whether every ring is the whole unit square."""
-        return bool((np.abs(self.measure) > 1 - _ROUNDING).all())
+    def is_simple(self) -> np.ndarray:
+        """Whether each ring is the whole unit square."""
+        return np.abs(self.measure) > 1 - _ROUNDING
 
     def take(self, keep: np.ndarray) -> Frame:
         vertices = keep[self.ring]
@@ -226,6 +239,26 @@ class AreaFrame(Frame):
 
     def place(self, piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.random((len(piece), 2))
+
+    def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        start, end = self.xy, self.xy[self._following]
+        edge, distance = _nearest_segment(np.stack([start, end], axis=1), xy)
+        piece = self.ring[edge]
+        for index, (x, y) in enumerate(xy):
+            # A row holds the point if a ray to the east crosses its rings an odd number of times.
+            level = np.flatnonzero((start[:, 1] > y) != (end[:, 1] > y))
+            a, b = start[level], end[level]
+            crossing = a[:, 0] + (y - a[:, 1]) * (b[:, 0] - a[:, 0]) / (b[:, 1] - a[:, 1])
+            crossed = self.ring[level[crossing > x]]
+            around = crossed[np.bincount(self.row[crossed])[self.row[crossed]] % 2 == 1]
+            if len(around):
+                piece[index], distance[index] = around[0], 0.0
+        return piece, distance
+
+
+def _nearest_segment(ends: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    found = LineIndex(Lines(ends.reshape(-1, 2), 2 * np.arange(len(ends) + 1))).nearest(xy)
+    return found.line, found.distance
 
 
 def _rows(row: Any, count: int) -> np.ndarray:

@@ -38,53 +38,89 @@ def pick(
     Each piece takes a length of `density` times its measure; positions are fractions of the whole
     line. Only the cells that hold a position are divided further.
     """
-    corner, side = frame.bounds()
-    # The random offset lets any two points fall in different quadrants.
-    corners, side = (corner - side * rng.random(2))[None], 2 * side
-    pieces = frame.in_unit_square(corners[0], side)
-    source, cell = np.arange(len(frame)), np.zeros(len(frame), dtype=np.int64)
-    home = np.zeros(len(positions), dtype=np.int64)  # the cell of each position
-    expected = np.array([float(len(positions))])  # sites in each cell
-    for level in range(_DEEPEST):
+    found = Picks(np.zeros(len(positions), dtype=np.int64), np.zeros((len(positions), 2)))
+    cells = _Cells(frame, density, positions, rng)
+    for level in range(_DEEPEST + 1):
         progress.update(1 - 0.8**level)
-        if expected.max() <= _ONE and pieces.is_simple:
-            break
-        pieces, parent, quadrant = quarter(pieces)
-        source, cell = source[parent], 4 * cell[parent] + quadrant
-        mass = np.bincount(cell, density[source] * pieces.measure, minlength=4 * len(expected))
-        order = _ORDERS[rng.integers(len(_ORDERS), size=len(expected))]
-        order = (order + 4 * np.arange(len(expected))[:, None]).ravel()
-        share = np.maximum(mass[order], 0).reshape(-1, 4)
+        settled = cells.settled() | (level == _DEEPEST)
+        if 2 * np.count_nonzero(settled) >= len(settled):
+            site, piece, xy = cells.resolve(settled)
+            found.piece[site], found.xy[site] = piece, frame.xy[piece] if frame.FINITE else xy
+            if settled.all():
+                break
+            cells.keep(~settled)
+        cells.divide()
+    return found
+
+
+class _Cells:
+    """The quadtree cells of one level that hold sites, with the pieces of the frame in them."""
+
+    def __init__(
+        self, frame: Frame, density: np.ndarray, positions: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self.density, self.rng = density, rng
+        corner, side = frame.bounds()
+        # For each cell. The random offset lets any two points fall in different quadrants.
+        self.corner, self.side = (corner - side * rng.random(2))[None], 2 * side
+        self.expected = np.array([float(len(positions))])
+        # For each piece, which is kept in the coordinates of its cell.
+        self.pieces = frame.in_unit_square(self.corner[0], self.side)
+        self.source, self.cell = np.arange(len(frame)), np.zeros(len(frame), dtype=np.int64)
+        # For each site, whose position is a fraction of its cell's part of the line.
+        self.site, self.position = np.arange(len(positions)), positions
+        self.home = np.zeros(len(positions), dtype=np.int64)
+
+    def settled(self) -> np.ndarray:
+        """The cells that cannot hold two sites, and in which a site is easily placed."""
+        settled = self.expected <= _ONE
+        settled[self.cell[~self.pieces.is_simple]] = False
+        return settled
+
+    def divide(self) -> None:
+        """Go down a level, with the four quadrants of each cell in a random order of their own."""
+        count = len(self.expected)
+        halves, first, east = self.pieces.halve(0)
+        self.pieces, second, north = halves.halve(1)
+        parent = first[second]
+        self.source = self.source[parent]
+        self.cell = 4 * self.cell[parent] + 2 * east[second] + north
+        share = np.maximum(np.bincount(self.cell, self._mass(), 4 * count), 0).reshape(-1, 4)
         share /= share.sum(axis=1, keepdims=True)
-        slot, positions = _find(share, home, positions)
-        used, home = np.unique(slot, return_inverse=True)
-        expected, side = expected[used // 4] * share.ravel()[used], side / 2
-        corners = corners[used // 4] + side * _CORNERS[order[used] % 4]
+        order = _ORDERS[self.rng.integers(len(_ORDERS), size=count)]
+        slot, within = _find(np.take_along_axis(share, order, axis=1), self.home, self.position)
+        self.home = 4 * self.home + order.ravel()[slot]
+        self.side /= 2
+        self.corner = (self.corner[:, None] + self.side * _CORNERS).reshape(-1, 2)
+        self.expected = (self.expected[:, None] * share).ravel()
         # A cell that cannot hold two sites may forget its position, whose digits are running out.
-        positions = np.where(expected[home] <= 1, rng.random(len(home)), positions)
+        alone = self.expected[self.home] <= 1
+        self.position = np.where(alone, self.rng.random(len(alone)), within)
+        self.keep(np.bincount(self.home, minlength=4 * count) > 0)
 
-        renumbered = np.full(len(mass), -1)
-        renumbered[order[used]] = np.arange(len(used))
-        cell = renumbered[cell]
-        keep = cell >= 0
-        if not keep.all():
-            pieces, source, cell = pieces.take(keep), source[keep], cell[keep]
-    mass = _net_of_holes(density[source] * pieces.measure, cell, pieces.row)
-    piece = _choose(mass, cell, home, positions, rng)
-    if frame.FINITE:
-        return Picks(source[piece], frame.xy[source[piece]])
-    return Picks(source[piece], corners[home] + side * pieces.place(piece, rng))
+    def keep(self, cells: np.ndarray) -> None:
+        number, pieces, sites = np.cumsum(cells) - 1, cells[self.cell], cells[self.home]
+        self.corner, self.expected = self.corner[cells], self.expected[cells]
+        if not pieces.all():
+            self.pieces, self.source = self.pieces.take(pieces), self.source[pieces]
+        self.cell, self.home = number[self.cell[pieces]], number[self.home[sites]]
+        self.site, self.position = self.site[sites], self.position[sites]
 
+    def resolve(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sites in `cells`, the frame's piece at each, and its coordinates."""
+        sites = cells[self.home]
+        home = self.home[sites]
+        mass = _net_of_holes(self._mass() * cells[self.cell], self.cell, self.pieces.row)
+        piece = _choose(mass, self.cell, home, self.position[sites], self.rng)
+        xy = self.corner[home] + self.side * self.pieces.place(piece, self.rng)
+        return self.site[sites], self.source[piece], xy
 
-def quarter(pieces: Frame) -> tuple[Frame, np.ndarray, np.ndarray]:
-    """Cut the unit square in four: the new pieces, the source of each, and its quadrant."""
-    halves, first, east = pieces.halve(0)
-    quarters, second, north = halves.halve(1)
-    return quarters, first[second], 2 * east[second] + north
+    def _mass(self) -> np.ndarray:
+        return self.density[self.source] * self.pieces.measure
 
 
 def _find(share: np.ndarray, home: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The quarter of its cell in which each position lies, and the position within that."""
+    """The quarter of the line in which each position lies, and the position within that."""
     ends = np.cumsum(share, axis=1)
     ends /= ends[:, -1:]
     slot = 4 * home + (ends[home] <= at[:, None]).sum(axis=1)
@@ -108,10 +144,10 @@ def _choose(
     """The piece at each position, with the pieces of a cell in random order."""
     order = rng.permutation(np.flatnonzero(mass > 0))
     order = order[np.argsort(cell[order], kind="stable")]
-    ends = np.cumsum((mass / np.bincount(cell, mass)[cell])[order])
+    ends = np.cumsum(mass[order] / np.bincount(cell, mass)[cell[order]])
     first = np.searchsorted(cell[order], home)
     last = np.searchsorted(cell[order], home, "right") - 1
-    return order[np.clip(np.searchsorted(ends, home + at, "right"), first, last)]
+    return order[np.clip(np.searchsorted(ends, ends[last] - 1 + at, "right"), first, last)]
 
 
 def reverse_hierarchical_order(count: int) -> np.ndarray:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ThalwegError, counted
 from ..progress import QUIET, Progress
-from ..seeds import generator
+from .allocation import capped
 from .frames import Frame
 from .quadrants import Picks, pick, reverse_hierarchical_order
 
@@ -24,28 +23,11 @@ class Selection(NamedTuple):
     ip_over: np.ndarray
 
 
-def grts_points(xy: Any, size: int, seed: int | None = None) -> np.ndarray:
-    """The indices of an equal-probability GRTS sample of points, in reverse hierarchical order."""
-    frame = Frame.of_points(xy)
-    if not 1 <= size <= len(frame):
-        raise ThalwegError(
-            f"A sample of {size:,} cannot be drawn from {counted(len(frame), 'point')}; "
-            f"ask for 1 to {len(frame):,}."
-        )
-    return select(frame, np.ones(len(frame)), size, 0, generator(seed)).picks.piece
-
-
 def inclusion(frame: Frame, intensity: np.ndarray, size: int) -> np.ndarray:
-    """Scale the pieces' positive `intensity` to `size` sites; points that pass 1 become certain."""
-    intensity = intensity / intensity.max()
-    ip = intensity * (size / (intensity * frame.measure).sum())
-    if not frame.FINITE or ip.max() <= 1:
-        return ip
-    largest = np.sort(intensity)[::-1]
-    # The scale that the others would get if the k largest were certain, for each k.
-    scale = (size - np.arange(size)) / np.cumsum(largest[::-1])[::-1][:size]
-    certain = np.argmax(scale * largest[:size] <= 1 + 1e-12)
-    return np.minimum(intensity * scale[certain], 1.0)
+    """Scale the pieces' positive `intensity` to the inclusion probabilities of `size` sites."""
+    if frame.FINITE:
+        return capped(intensity, size)
+    return intensity * (size / (intensity * frame.measure).sum())
 
 
 def select(
@@ -76,11 +58,11 @@ def select(
         pool = pick(frame, pool_ip, rng.random(pool_size), rng, progress)
     base = _systematic((ip / pool_ip)[pool.piece], size, rng)
     rest = np.delete(np.arange(pool_size), base)
-    order = np.concatenate([order_of_use(base, rng), order_of_use(rest, rng)[:oversample]])
+    order = np.concatenate([_order_of_use(base, rng), _order_of_use(rest, rng)[:oversample]])
     return Selection(pool.take(order), ip, (pool_ip - ip) / max(pool_size - size, 1))
 
 
-def order_of_use(along_line: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _order_of_use(along_line: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Reverse hierarchical order from a random site, so that each site is as likely to be first."""
     count = len(along_line)
     if count == 0:

@@ -1,0 +1,274 @@
+"""Design-based estimates for a population and its parts (Stevens and Olsen 2004, section 4.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ..columns import as_column, is_missing, is_text
+from ..errors import ThalwegError, counted, listing
+from ..parallel import blocks
+from ..progress import QUIET, Progress
+from .allocation import Groups
+from .frames import Frame
+from .variance import NEIGHBOURS, local_variance, local_weights, random_variance
+
+VARIANCES = ("local", "srs")
+PERCENTS = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0)
+MOST_GROUPS = 200
+_MOST_CDF_VALUES = 500
+_BLOCK_CELLS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One statistic at each of its levels. `se` and the interval follow the chosen variance."""
+
+    value: np.ndarray
+    se: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    se_srs: np.ndarray
+    at: Sequence[Any] = (None,)
+    """The response values of a CDF, the percents of percentiles, or the categories."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The statistics of the whole population (`subpopulation` None) or of one part.
+
+    All have "extent". A numeric response adds "mean", "total", "percentile", "cdf" and
+    "cdf_extent"; a categorical one "proportion" and "category_extent".
+    """
+
+    subpopulation: str | None
+    sites: int
+    statistics: dict[str, Estimate] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.statistics[name]
+
+
+def survey_estimates(
+    response: Any,
+    weight: Any,
+    xy: Any = None,
+    *,
+    strata: Any = None,
+    subpopulations: Any = None,
+    in_population: Any = None,
+    variance: str = "local",
+    percents: Sequence[float] = PERCENTS,
+    confidence: float = 0.95,
+    progress: Progress = QUIET,
+) -> list[Estimates]:
+    """Estimates for the whole population, then for each subpopulation.
+
+    Every argument has a value for each site; a text `response` is categorical. Sites that are not
+    `in_population` (non-target ones) need no response: they add only to the errors.
+    """
+    response, weight = as_column(response), np.asarray(weight, dtype=float)
+    inside = np.ones(len(weight), bool) if in_population is None else np.asarray(in_population, bool)
+    _check(response, weight, inside, variance, percents, confidence)
+    if variance == "local" and xy is None:
+        raise ThalwegError("The local variance needs coordinates; give them or choose srs.")
+    points = Frame.of_points(xy).xy if variance == "local" else None
+    by_stratum = Groups.of(strata, np.arange(len(weight)), "stratum")
+    design = _Design(weight, by_stratum, points, confidence, progress)
+    rows = np.flatnonzero(inside)
+    domains: dict[str | None, np.ndarray] = {None: rows}
+    if subpopulations is not None:
+        parts = _few_groups(subpopulations, rows, "subpopulation")
+        domains.update({name: rows[parts.index == i] for i, name in enumerate(parts.names)})
+    categories = _few_groups(response, rows, "category").names if is_text(response) else []
+
+    results = []
+    for done, (name, members) in enumerate(domains.items()):
+        progress.update(done / len(domains))
+        domain = _Domain(design, members)
+        found = {"extent": domain.total(np.ones((len(members), 1)))}
+        if categories:
+            found.update(domain.by_category(response[members], categories))
+        else:
+            found.update(domain.by_value(response[members], percents))
+        results.append(Estimates(name, len(members), found))
+    if lone := [str(result.subpopulation) for result in results if result.sites == 1]:
+        progress.warn(f"The subpopulation {listing(lone)} has one site, so its mean has no error.")
+    if design.went_negative:
+        progress.warn("Some local variances came out negative, and the srs ones are used for them.")
+    return results
+
+
+def _check(
+    response: np.ndarray,
+    weight: np.ndarray,
+    inside: np.ndarray,
+    variance: str,
+    percents: Sequence[float],
+    confidence: float,
+) -> None:
+    if variance not in VARIANCES:
+        raise ThalwegError(f"There is no variance '{variance}'; choose local or srs.")
+    if not 0 < confidence < 1:
+        raise ThalwegError(f"The confidence cannot be {confidence:.0%}; give one such as 95 %.")
+    if not all(0 <= percent <= 100 for percent in percents):
+        raise ThalwegError(f"{listing(percents)} are not all percentiles; give 0 to 100.")
+    if response.shape != weight.shape:
+        raise ThalwegError("The responses and weights differ in number; give one for each site.")
+    faults = (
+        (~(np.isfinite(weight) & (weight > 0)), "has no positive weight"),
+        (is_missing(response) & inside, "has no response"),
+    )
+    for bad, fault in faults:
+        if bad.any():
+            raise ThalwegError(
+                f"Site {listing(np.flatnonzero(bad) + 1)} {fault}; give it one or leave it out."
+            )
+    if inside.sum() < 2:
+        raise ThalwegError(
+            f"Nothing can be estimated from {counted(int(inside.sum()), 'site')}; "
+            "give at least 2 that have a response and a weight."
+        )
+
+
+def _few_groups(values: Any, rows: np.ndarray, kind: str) -> Groups:
+    groups = Groups.of(values, rows, kind)
+    if len(groups.names) > MOST_GROUPS:
+        raise ThalwegError(
+            f"The {kind} has {len(groups.names):,} different values and the limit is "
+            f"{MOST_GROUPS}; choose a field with fewer classes."
+        )
+    return groups
+
+
+class _Design:
+    """The weights, strata and neighbourhoods of the whole sample."""
+
+    def __init__(
+        self,
+        weight: np.ndarray,
+        strata: Groups,
+        xy: np.ndarray | None,
+        confidence: float,
+        progress: Progress,
+    ) -> None:
+        self.weight, self.strata, self.progress = weight, strata, progress
+        self.tail = (1 + confidence) / 2
+        self.went_negative = False
+        self.rows = [np.flatnonzero(strata.index == i) for i in range(len(strata.names))]
+        self.neighbourhoods = []
+        for rows in self.rows:
+            progress.check()
+            is_local = xy is not None and len(rows) >= NEIGHBOURS
+            self.neighbourhoods.append(local_weights(xy[rows], weight[rows]) if is_local else None)
+        sizes = dict(zip(strata.names, map(len, self.rows)))
+        if lone := [name for name, size in sizes.items() if size == 1]:
+            progress.warn(
+                f"The stratum {listing(lone)} has one site, whose variance is taken from its "
+                "difference to the whole sample; merge it with a similar stratum for a better one."
+            )
+        small = [name for name, size in sizes.items() if 1 < size < NEIGHBOURS]
+        if small and xy is not None:
+            progress.warn(
+                f"The stratum {listing(small)} has fewer than {NEIGHBOURS} sites, so its part of "
+                "the error is the srs one."
+            )
+
+    def variances(self, values: np.ndarray, recentred: np.ndarray) -> np.ndarray:
+        """The chosen and the srs variance of the weighted sum of each column of `values`.
+
+        For the local variance, the `recentred` strata are taken about their own weighted mean.
+        """
+        self.progress.check()
+        result = np.zeros((2, values.shape[1]))
+        terms = self.weight[:, None] * values
+        for rows, neighbourhoods, recentre in zip(self.rows, self.neighbourhoods, recentred):
+            own, weight = terms[rows], self.weight[rows]
+            if len(rows) == 1:
+                overall = terms.sum(axis=0) / self.weight.sum()
+                result += (own[0] - weight[0] * overall) ** 2
+                continue
+            chosen = plain = random_variance(own)
+            if neighbourhoods is not None:
+                if recentre:
+                    own = own - np.outer(weight, own.sum(axis=0) / weight.sum())
+                chosen = local_variance(neighbourhoods, own)
+                negative = chosen < -1e-9 * plain
+                self.went_negative |= bool(negative.any())
+                chosen = np.where(negative, plain, np.maximum(chosen, 0))
+            result += (chosen, plain)
+        return result
+
+
+class _Domain:
+    """A part of the population. Sites outside it count as zeros, since its size is random too."""
+
+    def __init__(self, design: _Design, members: np.ndarray) -> None:
+        self.design, self.members, self.weight = design, members, design.weight[members]
+        counts = np.bincount(design.strata.index[members], minlength=len(design.rows))
+        self.whole_strata = counts == [len(rows) for rows in design.rows]
+        self.degrees_of_freedom = len(members) - np.count_nonzero(counts)
+
+    def by_value(self, response: np.ndarray, percents: Sequence[float]) -> dict[str, Estimate]:
+        levels = np.unique(response)
+        spaced = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_CDF_VALUES))
+        levels = levels[spaced.round().astype(int)]
+        at_most = response[:, None] <= levels
+        return {
+            "mean": self.mean(response[:, None]),
+            "total": self.total(response[:, None]),
+            "percentile": self.percentiles(response, percents),
+            "cdf": self.mean(at_most, levels.tolist()),
+            "cdf_extent": self.total(at_most, levels.tolist()),
+        }
+
+    def by_category(self, response: np.ndarray, names: list[str]) -> dict[str, Estimate]:
+        within = response[:, None] == np.array(names, dtype=object)
+        return {"proportion": self.mean(within, names), "category_extent": self.total(within, names)}
+
+    def total(self, values: np.ndarray, at: Sequence[Any] = (None,)) -> Estimate:
+        total, errors = self._sum(values, about_mean=False)
+        return self._estimate(total, errors, at, (0 if values.dtype == bool else -np.inf, np.inf))
+
+    def mean(self, values: np.ndarray, at: Sequence[Any] = (None,)) -> Estimate:
+        mean, errors = (part / self.weight.sum() for part in self._sum(values, about_mean=True))
+        limits = (0, 1) if values.dtype == bool else (-np.inf, np.inf)
+        return self._estimate(mean, errors, at, limits)
+
+    def percentiles(self, response: np.ndarray, percents: Sequence[float]) -> Estimate:
+        """With Woodruff's interval: that of the CDF at the percentile, read back off the CDF."""
+        levels, level = np.unique(response, return_inverse=True)
+        cdf = np.cumsum(np.bincount(level, self.weight)) / self.weight.sum()
+        share = np.asarray(percents, dtype=float) / 100
+        value = np.interp(share, cdf, levels)
+        # A percentile that falls on an observed value may be rounded to just below it.
+        above = response[:, None] > np.interp(share + 1e-12, cdf, levels)
+        quantile = stdtrit(self.degrees_of_freedom or np.nan, self.design.tail)
+        margin = quantile * self.mean(above).se_srs
+        lower, upper = (np.interp(share + sign * margin, cdf, levels) for sign in (-1, 1))
+        se = (upper - lower) / (2 * quantile)
+        return Estimate(value, se, lower, upper, se, [float(percent) for percent in percents])
+
+    def _sum(self, values: np.ndarray, about_mean: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted sum of each column, and the two errors of it or of its residuals."""
+        count, columns = len(self.design.weight), values.shape[1]
+        total, variances = np.zeros(columns), np.zeros((2, columns))
+        for block in blocks(columns, _BLOCK_CELLS // count):
+            total[block] = self.weight @ values[:, block]
+            spread = np.zeros((count, len(total[block])))
+            spread[self.members] = values[:, block] - about_mean * total[block] / self.weight.sum()
+            variances[:, block] = self.design.variances(spread, self.whole_strata & about_mean)
+        if about_mean and len(self.members) == 1:
+            variances[:] = np.nan
+        return total, np.sqrt(variances)
+
+    def _estimate(
+        self, value: np.ndarray, errors: np.ndarray, at: Sequence[Any], limits: tuple[float, float]
+    ) -> Estimate:
+        margin = ndtri(self.design.tail) * errors[0]
+        value, lower, upper = np.clip([value, value - margin, value + margin], *limits)
+        return Estimate(value, errors[0], lower, upper, errors[1], at)

@@ -1,0 +1,258 @@
+"""The stream designs of Som et al. (2014, Table 2), which need no model, at any sample size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..errors import ThalwegError, counted, listing
+from ..memory import require_memory
+from ..network.distances import stream_pairs
+from ..network.generation import generate_sites
+from ..network.network import Network
+from ..network.placement import place_sites
+from ..network.sites import Sites
+from ..parallel import blocks
+from ..progress import QUIET, Progress
+from ..seeds import LARGEST_SEED, generator
+from .frames import Frame
+from .sampling import grts
+
+MOST_SITES = 100_000
+_PAPER_SIZE = 40
+_CONFLUENCE_RATIO = 0.01  # of a reach, between a confluence and its sites, as in the toy network
+_MIDDLE_TRIALS = 20  # for each site
+_BYTES_PER_PAIR, _BLOCK_PAIRS = 24.0, 1_000_000
+
+
+@dataclass(frozen=True)
+class Design:
+    """One row of Table 2, with the counts of a sample of 40."""
+
+    name: str
+    singles: str
+    """Where the sites go that are left when the clusters have theirs."""
+    clustered: str = ""
+    """Where the clusters go."""
+    clusters: int = 0
+    cluster_size: int = 2
+    at_outlet: int = 0
+    """1 for a site at the mouth, 2 for a pair on the outlet reach."""
+
+
+DESIGNS = {
+    "H1": Design("headwaters, few pairs", "headwater", "headwater", 1, at_outlet=2),
+    "H2": Design("headwaters, half in pairs", "headwater", "headwater", 9, at_outlet=2),
+    "H3": Design("headwaters, mostly pairs", "headwater", "headwater", 18, at_outlet=2),
+    # The paper prints 36 singles, which with its 10 pairs would make 56 sites.
+    "H4": Design("headwater pairs, many mid-network sites", "middle", "headwater", 9, at_outlet=2),
+    "H5": Design("headwater pairs, few mid-network sites", "middle", "headwater", 18, at_outlet=2),
+    "U1": Design("pairs on separate branches", "unconnected", "unconnected", 20),
+    "U2": Design("fours on separate branches", "unconnected", "unconnected", 10, 4),
+    "C1": Design("confluences and headwaters", "headwater", "confluence", 7, 3),
+    "C2": Design("confluences, headwaters and outlet", "headwater", "confluence", 7, 3, 1),
+    "C3": Design("confluences and a headwater", "headwater", "confluence", 13, 3),
+    "C4": Design("confluences and outlet", "headwater", "confluence", 13, 3, 1),
+    "G1": Design("evenly spread", "grts"),
+    "G2": Design("evenly spread and outlet", "grts", at_outlet=1),
+    "G3": Design("evenly spread pairs", "grts", "grts", 20),
+    "G4": Design("evenly spread, some pairs", "grts", "grts", 5),
+    "SRS": Design("simple random", "random"),
+}
+LABELS = {f"{design.name} ({code})": code for code, design in DESIGNS.items()}
+
+
+def heuristic_design(
+    network: Network,
+    design: str,
+    size: int,
+    *,
+    cluster_distance: float | None = None,
+    seed: int | None = None,
+    progress: Progress = QUIET,
+) -> Sites:
+    """`size` sites by one of `DESIGNS` ("H1", ...), with the columns `part` and `cluster`.
+
+    Sites of a cluster on one reach are within `cluster_distance` metres of its first: by default
+    a third of the mean reach, as in the paper.
+    """
+    if design not in DESIGNS:
+        raise ThalwegError(f"There is no design '{design}'; choose among {listing(DESIGNS, 16)}.")
+    if not 1 <= size <= MOST_SITES:
+        raise ThalwegError(f"A design cannot have {size:,} sites; ask for 1 to {MOST_SITES:,}.")
+    if cluster_distance is None:
+        cluster_distance = float(network.length.mean()) / 3
+    if not 0 < cluster_distance < np.inf:
+        raise ThalwegError(
+            f"Clusters cannot be {cluster_distance:g} m long; give a distance above 0."
+        )
+    plan, layout = DESIGNS[design], _Layout(network, cluster_distance, generator(seed), progress)
+    if plan.at_outlet:
+        outlets = min(_scaled(1, size), network.network_count)
+        layout.add("outlet", [min(plan.at_outlet, size)] * outlets)
+    clusters = min(_scaled(plan.clusters, size), (size - layout.count) // plan.cluster_size)
+    if plan.clustered == "confluence":
+        layout.add_confluences(clusters)
+        clusters = 0
+    groups = [plan.cluster_size] * clusters
+    singles = [1] * (size - layout.count - sum(groups))
+    if plan.singles == plan.clustered:
+        layout.add(plan.singles, groups + singles)
+    else:
+        layout.add(plan.clustered, groups)
+        layout.add(plan.singles, singles)
+    return replace(Sites.concatenate(layout.parts), pid=np.arange(1, size + 1))
+
+
+def nearest_candidates(design: Sites, candidates: Sites, progress: Progress = QUIET) -> np.ndarray:
+    """A different candidate for each site: on its own reach if possible, and near by stream."""
+    places = np.unique(candidates.location, return_index=True)[1]
+    if len(places) < len(design):
+        raise ThalwegError(
+            f"A design of {counted(len(design), 'site')} cannot be chosen from "
+            f"{counted(len(places), 'candidate')}; ask for fewer sites or give more candidates."
+        )
+    require_memory(
+        _BYTES_PER_PAIR * len(design) * len(places),
+        f"Matching {len(design):,} sites to {len(places):,} candidates",
+        "use fewer candidates, or none",
+    )
+    pool, far = candidates.take(places), float(design.network.length.sum())
+    cost = np.zeros((len(design), len(pool)))
+    for block in blocks(len(design), _BLOCK_PAIRS // len(pool)):
+        progress.check()
+        part = design.take(block)
+        elsewhere = part.reach[:, None] != pool.reach
+        cost[block] = np.minimum(stream_pairs(part, pool).distance, far) + far * elsewhere
+    chosen = places[linear_sum_assignment(cost)[1]]
+    if strayed := np.count_nonzero(candidates.reach[chosen] != design.reach):
+        progress.warn(
+            f"{strayed:,} of {counted(len(design), 'site')} found no free candidate on the reach "
+            "that the design chose, and went to another; denser candidates, or none, follow the "
+            "design better."
+        )
+    return chosen
+
+
+def _scaled(count: int, size: int) -> int:
+    return count and max(1, int(count * size / _PAPER_SIZE + 0.5))
+
+
+class _Layout:
+    """The sites of a design so far."""
+
+    def __init__(
+        self, network: Network, distance: float, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        self.network, self.distance, self.rng, self.progress = network, distance, rng, progress
+        self.parts: list[Sites] = []
+        self.count = self._clusters = 0
+
+    def add(self, source: str, sizes: list[int]) -> None:
+        """Add groups of these sizes, each around a first site from `source`."""
+        if not sizes:
+            return
+        self.progress.check()
+        first = _SOURCES[source](self, len(sizes))
+        group = np.repeat(np.arange(len(sizes)), sizes)
+        reach, centre = first.reach[group], first.ratio[group]
+        if source == "outlet" and max(sizes) == 1:
+            centre = np.zeros(len(group))
+        radius = self.rng.uniform(0, self.distance, len(group))
+        radius /= np.maximum(self.network.length[reach], radius)
+        partner = self.rng.uniform(np.maximum(centre - radius, 0), np.minimum(centre + radius, 1))
+        is_first = np.diff(group, prepend=-1) > 0
+        self._append(source, reach, np.where(is_first, centre, partner), group)
+
+    def add_confluences(self, count: int) -> None:
+        """Add triplets: a site below a confluence, and one on each of its two largest streams."""
+        network = self.network
+        below = self.rng.permutation(np.flatnonzero(network.tree.inflows > 1))[:count]
+        if len(below) < count:
+            self.progress.warn(
+                f"The design asks for {counted(count, 'confluence')} and the network has "
+                f"{len(below):,}, so the other sites go to headwaters."
+            )
+        inflows = np.lexsort((-network.share, network.parent))
+        largest = np.searchsorted(network.parent[inflows], below)
+        reach = np.column_stack([below, inflows[largest], inflows[largest + 1]]).ravel()
+        ratio = np.tile([1 - _CONFLUENCE_RATIO, _CONFLUENCE_RATIO, _CONFLUENCE_RATIO], len(below))
+        self._append("confluence", reach, ratio, np.arange(len(reach)) // 3)
+
+    def _append(self, source: str, reach: np.ndarray, ratio: np.ndarray, group: np.ndarray) -> None:
+        is_cluster = np.bincount(group) > 1
+        number = np.where(is_cluster, self._clusters + np.cumsum(is_cluster), np.nan)
+        columns = {"part": np.full(len(reach), source, dtype=object), "cluster": number[group]}
+        if len(reach):
+            self.parts.append(Sites.at(self.network, reach, ratio, columns=columns))
+        self.count += len(reach)
+        self._clusters += int(is_cluster.sum())
+
+    def outlets(self, count: int) -> Sites:
+        """On the outlet reaches of the longest networks."""
+        length = np.bincount(self.network.tree.outlet, self.network.length, len(self.network))
+        return self._on(np.argsort(-length, kind="stable")[:count], count)
+
+    def headwaters(self, count: int) -> Sites:
+        return self._on(self.rng.permutation(np.flatnonzero(self.network.tree.inflows == 0)), count)
+
+    def unconnected(self, count: int) -> Sites:
+        """On reaches of which none flows into another."""
+        tree = self.network.tree
+        free = int(np.count_nonzero(tree.inflows == 0))
+        covered = np.zeros(len(tree), dtype=bool)  # in preorder: the chosen, and all above them
+        chosen: list[int] = []
+        for reach in self.rng.permutation(len(tree)):
+            upstream = covered[tree.preorder[reach] :][: tree.size[reach]]
+            # A reach uses up every headwater above it, so it must leave one for each to come.
+            enough = tree.shreve[reach] == 1 or free - tree.shreve[reach] >= count - len(chosen) - 1
+            if enough and not upstream.any():
+                upstream[:] = True
+                free -= tree.shreve[reach]
+                chosen.append(reach)
+                self.progress.check()
+                if len(chosen) == count:
+                    break
+        return self._on(np.array(chosen), count)
+
+    def middle(self, count: int) -> Sites:
+        """Most likely halfway between the outlet and the farthest source, and never at either."""
+        network, trials = self.network, self.random(_MIDDLE_TRIALS * count)
+        top = np.zeros(len(network))
+        np.maximum.at(top, network.tree.outlet, network.up_dist)
+        height = trials.up_dist / top[network.tree.outlet[trials.reach]]
+        chance = np.maximum(np.minimum(height, 1 - height), 1e-12)
+        return trials.take(self.rng.choice(len(trials), count, False, chance / chance.sum()))
+
+    def grts(self, count: int) -> Sites:
+        frame = Frame.of_lines(self.network.lines)
+        sample = grts(frame, count, seed=self._seed(), progress=self.progress)
+        return place_sites(self.network, sample.xy, progress=self.progress)[0]
+
+    def random(self, count: int) -> Sites:
+        return generate_sites(self.network, "binomial", count=count, seed=self._seed())
+
+    def _on(self, reaches: np.ndarray, count: int) -> Sites:
+        """Anywhere on the first `count` of `reaches`, starting over if there are too few."""
+        if len(reaches) < count:
+            self.progress.warn(
+                f"The design asks for {count:,} separate branches and the network has "
+                f"{len(reaches):,}, so some get several sites or clusters."
+            )
+        return Sites.at(self.network, np.resize(reaches, count), self.rng.random(count))
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(LARGEST_SEED))
+
+
+_SOURCES: dict[str, Callable[[_Layout, int], Sites]] = {
+    "outlet": _Layout.outlets,
+    "headwater": _Layout.headwaters,
+    "unconnected": _Layout.unconnected,
+    "middle": _Layout.middle,
+    "grts": _Layout.grts,
+    "random": _Layout.random,
+}
