@@ -112,7 +112,9 @@ def allocate(
 def relative_intensity(frame: Frame, proportional_to: Any, progress: Progress) -> np.ndarray:
     """The value of each piece's row, which the chance of selection is to be proportional to."""
     if not frame.extent > 0:
-        raise ThalwegError("The frame has no length or area; give lines or polygons that have some.")
+        raise ThalwegError(
+            "The frame has no length or area; give lines or polygons that have some."
+        )
     if proportional_to is None:
         return np.ones(len(frame))
     values = np.asarray(proportional_to, dtype=float)[frame.row]

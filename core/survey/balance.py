@@ -38,11 +38,10 @@ class Balance:
         """The variance of the shares: 0 for a perfect spread."""
         return _zeta(self.shares)
 
-    @property
-    def ratio(self) -> float:
-        """`zeta` over that of a random sample; below 1 is more even than chance."""
+    def ratio(self, zeta: float) -> float:
+        """A `zeta` over that of a random sample; below 1 is more even than chance."""
         expected = float(self.random.mean())
-        return self.zeta / expected if expected > 1e-12 else np.nan
+        return zeta / expected if expected > 1e-12 else np.nan
 
 
 def spatial_balance(
@@ -72,6 +71,7 @@ def spatial_balance(
         replicates = int(np.clip(5000 // size, 5, 100))
     if replicates < 1:
         raise ThalwegError(f"There cannot be {replicates} replicates; ask for 1 or more.")
+    _check_overlap(frame, sites, progress)
     if frame.FINITE:
         points, mass = frame.xy, inclusion(frame, intensity, size)
     else:
@@ -88,6 +88,18 @@ def spatial_balance(
             drawn = select(mesh, mass, size, 0, rng, bool(balanced), step).picks.xy
             simulated[balanced, replicate] = _zeta(_shares(drawn, points, mass, progress))
     return Balance(shares, *simulated)
+
+
+def _check_overlap(frame: Frame, sites: np.ndarray, progress: Progress) -> None:
+    corner, side = frame.bounds()
+    away = np.count_nonzero(np.abs(sites - corner - side / 2).max(axis=1) > side)
+    if away == len(sites):
+        raise ThalwegError(
+            "Every site is far from the frame; check that both have the right CRS and that x and "
+            "y are not swapped."
+        )
+    if away:
+        progress.warn(f"Far from the frame, yet counted as sites: {counted(away, 'point')}.")
 
 
 def _mesh(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.special import ndtri, stdtrit
 
 from ..columns import as_column, is_missing, is_text
@@ -22,6 +23,14 @@ PERCENTS = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0)
 MOST_GROUPS = 200
 _MOST_CDF_VALUES = 500
 _BLOCK_CELLS = 1_000_000
+_TABLE: dict[str, type] = {
+    "subpop": object,
+    "statistic": object,
+    "value": float,
+    "category": object,
+    "n": int,
+    **dict.fromkeys(("estimate", "se", "lower", "upper", "se_srs"), float),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,7 @@ class Estimate:
     lower: np.ndarray
     upper: np.ndarray
     se_srs: np.ndarray
+    srs_interval: tuple[np.ndarray, np.ndarray]
     at: Sequence[Any] = (None,)
     """The response values of a CDF, the percents of percentiles, or the categories."""
 
@@ -47,7 +57,7 @@ class Estimates:
 
     subpopulation: str | None
     sites: int
-    statistics: dict[str, Estimate] = field(default_factory=dict)
+    statistics: dict[str, Estimate]
 
     def __getitem__(self, name: str) -> Estimate:
         return self.statistics[name]
@@ -72,7 +82,9 @@ def survey_estimates(
     `in_population` (non-target ones) need no response: they add only to the errors.
     """
     response, weight = as_column(response), np.asarray(weight, dtype=float)
-    inside = np.ones(len(weight), bool) if in_population is None else np.asarray(in_population, bool)
+    inside = (
+        np.ones(len(weight), bool) if in_population is None else np.asarray(in_population, bool)
+    )
     _check(response, weight, inside, variance, percents, confidence)
     if variance == "local" and xy is None:
         raise ThalwegError("The local variance needs coordinates; give them or choose srs.")
@@ -90,17 +102,36 @@ def survey_estimates(
     for done, (name, members) in enumerate(domains.items()):
         progress.update(done / len(domains))
         domain = _Domain(design, members)
-        found = {"extent": domain.total(np.ones((len(members), 1)))}
         if categories:
-            found.update(domain.by_category(response[members], categories))
+            found = domain.by_category(response[members], categories)
         else:
-            found.update(domain.by_value(response[members], percents))
+            found = domain.by_value(response[members], percents)
+        found["extent"] = domain.total(np.ones((len(members), 1)))
         results.append(Estimates(name, len(members), found))
     if lone := [str(result.subpopulation) for result in results if result.sites == 1]:
         progress.warn(f"The subpopulation {listing(lone)} has one site, so its mean has no error.")
     if design.went_negative:
         progress.warn("Some local variances came out negative, and the srs ones are used for them.")
     return results
+
+
+def estimate_table(results: Sequence[Estimates]) -> dict[str, np.ndarray]:
+    """All estimates in columns, with a row for each; `value` and `category` say at what level."""
+    rows = [
+        (
+            result.subpopulation,
+            name,
+            *((None, at) if isinstance(at, str) else (at, None)),
+            result.sites,
+            *numbers,
+        )
+        for result in results
+        for name, found in result.statistics.items()
+        for at, *numbers in zip(
+            found.at, found.value, found.se, found.lower, found.upper, found.se_srs
+        )
+    ]
+    return {name: np.array(cells, kind) for (name, kind), cells in zip(_TABLE.items(), zip(*rows))}
 
 
 def _check(
@@ -158,13 +189,15 @@ class _Design:
     ) -> None:
         self.weight, self.strata, self.progress = weight, strata, progress
         self.tail = (1 + confidence) / 2
-        self.went_negative = False
+        self.is_local, self.went_negative = xy is not None, False
         self.rows = [np.flatnonzero(strata.index == i) for i in range(len(strata.names))]
-        self.neighbourhoods = []
+        self.neighbourhoods: list[csr_matrix | None] = []
         for rows in self.rows:
             progress.check()
-            is_local = xy is not None and len(rows) >= NEIGHBOURS
-            self.neighbourhoods.append(local_weights(xy[rows], weight[rows]) if is_local else None)
+            if xy is None or len(rows) < NEIGHBOURS:
+                self.neighbourhoods.append(None)
+            else:
+                self.neighbourhoods.append(local_weights(xy[rows], weight[rows]))
         sizes = dict(zip(strata.names, map(len, self.rows)))
         if lone := [name for name, size in sizes.items() if size == 1]:
             progress.warn(
@@ -193,15 +226,19 @@ class _Design:
                 result += (own[0] - weight[0] * overall) ** 2
                 continue
             chosen = plain = random_variance(own)
-            if neighbourhoods is not None:
+            if self.is_local:
                 if recentre:
                     own = own - np.outer(weight, own.sum(axis=0) / weight.sum())
-                chosen = local_variance(neighbourhoods, own)
-                negative = chosen < -1e-9 * plain
-                self.went_negative |= bool(negative.any())
-                chosen = np.where(negative, plain, np.maximum(chosen, 0))
+                chosen = self._local(neighbourhoods, own)
             result += (chosen, plain)
         return result
+
+    def _local(self, neighbourhoods: csr_matrix | None, terms: np.ndarray) -> np.ndarray:
+        plain = random_variance(terms)
+        local = plain if neighbourhoods is None else local_variance(neighbourhoods, terms)
+        negative = local < -1e-9 * plain
+        self.went_negative |= bool(negative.any())
+        return np.where(negative, plain, np.maximum(local, 0))
 
 
 class _Domain:
@@ -228,7 +265,10 @@ class _Domain:
 
     def by_category(self, response: np.ndarray, names: list[str]) -> dict[str, Estimate]:
         within = response[:, None] == np.array(names, dtype=object)
-        return {"proportion": self.mean(within, names), "category_extent": self.total(within, names)}
+        return {
+            "proportion": self.mean(within, names),
+            "category_extent": self.total(within, names),
+        }
 
     def total(self, values: np.ndarray, at: Sequence[Any] = (None,)) -> Estimate:
         total, errors = self._sum(values, about_mean=False)
@@ -251,7 +291,9 @@ class _Domain:
         margin = quantile * self.mean(above).se_srs
         lower, upper = (np.interp(share + sign * margin, cdf, levels) for sign in (-1, 1))
         se = (upper - lower) / (2 * quantile)
-        return Estimate(value, se, lower, upper, se, [float(percent) for percent in percents])
+        return Estimate(
+            value, se, lower, upper, se, (lower, upper), [float(percent) for percent in percents]
+        )
 
     def _sum(self, values: np.ndarray, about_mean: bool) -> tuple[np.ndarray, np.ndarray]:
         """The weighted sum of each column, and the two errors of it or of its residuals."""
@@ -269,6 +311,7 @@ class _Domain:
     def _estimate(
         self, value: np.ndarray, errors: np.ndarray, at: Sequence[Any], limits: tuple[float, float]
     ) -> Estimate:
-        margin = ndtri(self.design.tail) * errors[0]
-        value, lower, upper = np.clip([value, value - margin, value + margin], *limits)
-        return Estimate(value, errors[0], lower, upper, errors[1], at)
+        margins = ndtri(self.design.tail) * errors
+        lower, upper = np.clip([value - margins, value + margins], *limits)
+        value = np.clip(value, *limits)
+        return Estimate(value, errors[0], lower[0], upper[0], errors[1], (lower[1], upper[1]), at)

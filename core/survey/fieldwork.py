@@ -152,7 +152,9 @@ def _spread_denied(
 ) -> np.ndarray:
     rows = np.flatnonzero(sampled | denied)
     alike = Groups.of(classes, rows, "class")
-    cells, cell = np.unique(strata.index[rows] * len(alike.names) + alike.index, return_inverse=True)
+    cells, cell = np.unique(
+        strata.index[rows] * len(alike.names) + alike.index, return_inverse=True
+    )
     target = np.bincount(cell, weight[rows])
     reached = np.bincount(cell, (weight * sampled)[rows])
     for stratum, kind in zip(*np.divmod(cells[reached == 0], len(alike.names))):

@@ -21,6 +21,7 @@ from ..network.lines import Lines
 from ..network.nearest import LineIndex
 
 _ROUNDING = 1e-12  # relative, of a ring's area
+_MOST_ADDED_VERTICES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,6 +255,18 @@ class AreaFrame(Frame):
             if len(around):
                 piece[index], distance[index] = around[0], 0.0
         return piece, distance
+
+
+def densified(lines: Lines, parts: np.ndarray) -> Lines:
+    """The same lines, with the segment from each vertex cut in about that many `parts`."""
+    parts = parts * min(1.0, _MOST_ADDED_VERTICES / max(parts.sum(), 1.0))
+    counts = np.maximum(np.ceil(parts), 1).astype(np.int64)
+    starts = np.concatenate([[0], np.cumsum(counts)])
+    vertex = np.repeat(np.arange(len(counts)), counts)
+    fraction = (np.arange(starts[-1]) - starts[vertex]) / counts[vertex]
+    step = np.diff(lines.xy, axis=0, append=lines.xy[-1:])
+    xy = lines.xy[vertex] + fraction[:, None] * step[vertex]
+    return Lines(xy, starts[lines.offsets], lines.ruler)
 
 
 def _nearest_segment(ends: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,6 +24,7 @@ from .sampling import grts
 MOST_SITES = 100_000
 _PAPER_SIZE = 40
 _CONFLUENCE_RATIO = 0.01  # of a reach, between a confluence and its sites, as in the toy network
+_LEAST_GAP = 0.02  # of the cluster distance; it stands for the paper's grid of locations
 _MIDDLE_TRIALS = 20  # for each site
 _BYTES_PER_PAIR, _BLOCK_PAIRS = 24.0, 1_000_000
 
@@ -44,24 +45,25 @@ class Design:
 
 
 DESIGNS = {
-    "H1": Design("headwaters, few pairs", "headwater", "headwater", 1, at_outlet=2),
-    "H2": Design("headwaters, half in pairs", "headwater", "headwater", 9, at_outlet=2),
-    "H3": Design("headwaters, mostly pairs", "headwater", "headwater", 18, at_outlet=2),
+    "H1": Design("headwaters with few pairs", "headwater", "headwater", 1, at_outlet=2),
+    "H2": Design("headwaters half in pairs", "headwater", "headwater", 9, at_outlet=2),
+    "H3": Design("headwaters mostly in pairs", "headwater", "headwater", 18, at_outlet=2),
     # The paper prints 36 singles, which with its 10 pairs would make 56 sites.
-    "H4": Design("headwater pairs, many mid-network sites", "middle", "headwater", 9, at_outlet=2),
-    "H5": Design("headwater pairs, few mid-network sites", "middle", "headwater", 18, at_outlet=2),
+    "H4": Design("headwater pairs and many mid-network", "middle", "headwater", 9, at_outlet=2),
+    "H5": Design("headwater pairs and few mid-network", "middle", "headwater", 18, at_outlet=2),
     "U1": Design("pairs on separate branches", "unconnected", "unconnected", 20),
     "U2": Design("fours on separate branches", "unconnected", "unconnected", 10, 4),
     "C1": Design("confluences and headwaters", "headwater", "confluence", 7, 3),
-    "C2": Design("confluences, headwaters and outlet", "headwater", "confluence", 7, 3, 1),
+    "C2": Design("confluences with headwaters and outlet", "headwater", "confluence", 7, 3, 1),
     "C3": Design("confluences and a headwater", "headwater", "confluence", 13, 3),
     "C4": Design("confluences and outlet", "headwater", "confluence", 13, 3, 1),
     "G1": Design("evenly spread", "grts"),
     "G2": Design("evenly spread and outlet", "grts", at_outlet=1),
     "G3": Design("evenly spread pairs", "grts", "grts", 20),
-    "G4": Design("evenly spread, some pairs", "grts", "grts", 5),
+    "G4": Design("evenly spread with some pairs", "grts", "grts", 5),
     "SRS": Design("simple random", "random"),
 }
+# For dialogs. QGIS splits a choice at commas, so the names have none.
 LABELS = {f"{design.name} ({code})": code for code, design in DESIGNS.items()}
 
 
@@ -161,11 +163,18 @@ class _Layout:
         reach, centre = first.reach[group], first.ratio[group]
         if source == "outlet" and max(sizes) == 1:
             centre = np.zeros(len(group))
-        radius = self.rng.uniform(0, self.distance, len(group))
-        radius /= np.maximum(self.network.length[reach], radius)
-        partner = self.rng.uniform(np.maximum(centre - radius, 0), np.minimum(centre + radius, 1))
         is_first = np.diff(group, prepend=-1) > 0
-        self._append(source, reach, np.where(is_first, centre, partner), group)
+        ratio = np.where(is_first, centre, self._beside(reach, centre))
+        self._append(source, reach, ratio, group)
+
+    def _beside(self, reach: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """A ratio anywhere within a random distance of each `centre`, but never right on it."""
+        farthest = self.distance / np.maximum(self.network.length[reach], self.distance)
+        gap = _LEAST_GAP * farthest
+        radius = self.rng.uniform(2 * gap, farthest)
+        down, up = (np.maximum(np.minimum(room, radius) - gap, 0) for room in (centre, 1 - centre))
+        step = self.rng.uniform(-down, up)
+        return np.clip(centre + step + np.sign(step) * gap, 0, 1)
 
     def add_confluences(self, count: int) -> None:
         """Add triplets: a site below a confluence, and one on each of its two largest streams."""

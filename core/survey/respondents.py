@@ -84,6 +84,20 @@ def respondents(
     return Respondents(rows, weight[rows], used[rows])
 
 
+def sites_in_use(columns: Columns, count: int, progress: Progress = QUIET) -> np.ndarray:
+    """Of `count` sites, those that were sampled or, before the fieldwork, are planned to be."""
+    present = {name.casefold() for name in columns}
+    if {STATUS_FIELD, EVALUATED_WEIGHT_FIELD, "wgt"} <= present:
+        used, others = get_numbers(columns, "wgt") > 0, "that were not sampled"
+    else:
+        used = ~_is_oversample(columns) if "siteuse" in present else np.ones(count, dtype=bool)
+        others = "of the oversample"
+    if used.all() or not used.any():
+        return np.arange(count)
+    progress.warn(f"Left out the sites {others}: {np.count_nonzero(~used):,} of {count:,}.")
+    return np.flatnonzero(used)
+
+
 def _is_oversample(columns: Columns) -> np.ndarray:
     name = next((name for name in columns if name.casefold() == "siteuse"), None)
     if name is None:
@@ -124,7 +138,8 @@ def _unused_oversample(
     if changed.any():
         raise ThalwegError(
             f"Sites were lost or replaced (site {listing(names[changed])}) but the weights are "
-            "those of the plan; run 'Adjust weights after fieldwork' and use its output."
+            "those of the plan; run 'Adjust weights after fieldwork', with the sites that have "
+            "this response marked as sampled, and use the field wgt of its output."
         )
     if {"stratum", "n_base"} <= present:
         strata = Groups.of(get_column(columns, "stratum"), np.arange(len(over)), "stratum")

@@ -20,9 +20,7 @@ _SPARES_PER_SITE = 20
 _LEAST_SPARES, _MOST_SPARES = 2000, 2_000_000
 
 
-def with_legacy(
-    stratum: Stratum, selection: Selection, legacy: Picks
-) -> tuple[Picks, np.ndarray]:
+def with_legacy(stratum: Stratum, selection: Selection, legacy: Picks) -> tuple[Picks, np.ndarray]:
     """Give each legacy site the place of the nearest base site, so that new sites fill its gaps.
 
     Returns the sites in order of use, and the place of each legacy site among them.

@@ -1,0 +1,166 @@
+"""Point, line and polygon layers as sampling frames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry
+
+from ...core.columns import get_column, get_numbers
+from ...core.errors import ThalwegError, counted, listing
+from ...core.network.lines import Lines
+from ...core.network.nearest import LineIndex
+from ...core.network.stored import NETWORK_FIELDS, SITE_FIELDS
+from ...core.progress import Progress
+from ...core.survey.frames import Frame, densified
+from ..shared import parameters as p
+from ..shared.geometry import (
+    LINE,
+    POINT,
+    POLYGON,
+    geometry_kind,
+    layer_lines,
+    layer_parts,
+    layer_points,
+)
+from ..shared.job import Job
+from ..shared.layer import Layer
+from ..shared.plane import Plane
+
+_STRAIGHT_METRES = 200.0  # an edge this short stays straight to a millimetre when reprojected
+
+
+@dataclass(frozen=True, eq=False)
+class FrameLayer:
+    """A frame with the layer that it came from, whose features are the frame's rows."""
+
+    frame: Frame
+    layer: Layer
+    plane: Plane
+    reaches: Lines | None = None
+    """The lines in metres, if the layer is a built network."""
+
+    @classmethod
+    def of(
+        cls, layer: Layer, context: QgsCoordinateTransformContext, progress: Progress
+    ) -> FrameLayer:
+        kind = geometry_kind(layer)
+        if kind not in _READERS:
+            raise ThalwegError(
+                f"There are no geometries in {layer.title}; choose points, lines or polygons."
+            )
+        result = _READERS[kind](layer, context, progress)
+        _require_some(layer, len(result.frame))
+        if len(lost := np.setdiff1d(np.arange(len(layer)), result.frame.row)):
+            progress.warn(
+                f"Left out {counted(len(lost), 'feature')} of {layer.title} whose geometry is "
+                f"empty or has no size (row {listing(lost + 1)})."
+            )
+        return result
+
+    def column(self, field: str | None) -> np.ndarray | None:
+        return None if field is None else get_column(self.layer.columns, field, self.layer.title)
+
+    def numbers(self, field: str | None) -> np.ndarray | None:
+        return None if field is None else get_numbers(self.layer.columns, field, self.layer.title)
+
+    def sites_at(self, xy: np.ndarray, row: np.ndarray) -> Layer:
+        """Points with the attributes of their rows; on a network, with the site fields too."""
+        layer = self.layer.take(row).with_geometry(self.plane.point_layer(xy))
+        if self.reaches is None:
+            return layer
+        own = LineIndex(self.reaches).nearest(xy, allowed=lambda site, line: row[site] == line)
+        ratio = np.clip(1 - own.along / self.reaches.length[row], 0, 1)
+        rid, net_id, length, up_dist, afv = (
+            get_numbers(layer.columns, name) for name in ("rid", "netID", "Length", "upDist", "afv")
+        )
+        number = np.arange(1, len(row) + 1)
+        # The reach's upDist is that of its top, and would pass for the site's.
+        values = (number, number, rid.astype(int), ratio, net_id.astype(int))
+        fields = dict(
+            zip(SITE_FIELDS, (*values, up_dist - (1 - ratio) * length, afv, own.distance))
+        )
+        return layer.without(*set(SITE_FIELDS) & set(NETWORK_FIELDS)).with_fields(fields)
+
+
+def frame_source(name: str, about: str) -> p.Definition:
+    return p.source(name, "Frame (points, lines or polygons)", about, p.POINTS, p.LINES, p.POLYGONS)
+
+
+def read_frame(job: Job, name: str) -> FrameLayer:
+    return FrameLayer.of(job.layer(name), job.context.transformContext(), job.progress)
+
+
+def _points(layer: Layer, context: QgsCoordinateTransformContext, progress: Progress) -> FrameLayer:
+    rows, xy = layer_points(layer)
+    _require_some(layer, len(rows))
+    plane = Plane.of(layer, xy, context, progress)
+    return FrameLayer(Frame.of_points(plane.to_metres(xy), rows), layer, plane)
+
+
+def _lines(layer: Layer, context: QgsCoordinateTransformContext, progress: Progress) -> FrameLayer:
+    rows, lines = layer_lines(layer)
+    _require_some(layer, len(rows))
+    plane = Plane.of(layer, lines.xy, context, progress)
+    lines = _to_metres(lines, plane)
+    is_network = layer.has(*NETWORK_FIELDS[:7]) and np.array_equal(rows, np.arange(len(layer)))
+    if is_network:
+        stored = [get_column(layer.columns, name) for name in ("rid", "netID")]
+        is_network = all(item.dtype == float and np.isfinite(item).all() for item in stored)
+    return FrameLayer(Frame.of_lines(lines, rows), layer, plane, lines if is_network else None)
+
+
+def _polygons(
+    layer: Layer, context: QgsCoordinateTransformContext, progress: Progress
+) -> FrameLayer:
+    parts = [part for part in layer_parts(_repaired(layer, progress), POLYGON) if part[1]]
+    _require_some(layer, len(parts))
+    rings = Lines.of(ring for _, polygon in parts for ring in polygon)
+    plane = Plane.of(layer, rings.xy, context, progress)
+    if plane.local is not None:
+        # The usual local plane keeps angles; sampling by area needs one that keeps areas.
+        equal_area = plane.local.toProj().replace("+proj=sterea", "+proj=laea")
+        plane = replace(plane, local=QgsCoordinateReferenceSystem.fromProj(equal_area))
+    rings = _to_metres(rings, plane)
+    each = (rings[index] for index in range(len(rings)))
+    polygons = [[next(each) for _ in polygon] for _, polygon in parts]
+    return FrameLayer(Frame.of_polygons(polygons, [row for row, _ in parts]), layer, plane)
+
+
+_READERS = {POINT: _points, LINE: _lines, POLYGON: _polygons}
+
+
+def _to_metres(lines: Lines, plane: Plane) -> Lines:
+    """Edges that are straight in the layer's CRS stay where they are drawn."""
+    metres = plane.lines_to_metres(lines)
+    if plane.local is None or not np.isfinite(metres.xy).all():
+        return metres
+    return plane.lines_to_metres(densified(lines, metres.step / _STRAIGHT_METRES))
+
+
+def _repaired(layer: Layer, progress: Progress) -> Layer:
+    """Valid polygons: the area of a ring that crosses itself has no clear meaning."""
+    geometries, repaired = layer.geometries.copy(), []
+    for row, wkb in enumerate(layer.geometries):
+        progress.check()
+        if wkb is not None:
+            geometry = QgsGeometry()
+            geometry.fromWkb(wkb)
+            if not geometry.isGeosValid():
+                valid = geometry.makeValid()
+                geometries[row] = None if valid.isEmpty() else bytes(valid.asWkb())
+                repaired.append(row + 1)
+    if repaired:
+        progress.warn(
+            f"Repaired {counted(len(repaired), 'invalid polygon')} of {layer.title} for sampling "
+            f"(row {listing(repaired)}); the layer itself is unchanged."
+        )
+    return replace(layer, geometries=geometries)
+
+
+def _require_some(layer: Layer, count: int) -> None:
+    if not count:
+        raise ThalwegError(
+            f"Every geometry of {layer.title} is empty or has no size; choose another layer."
+        )
