@@ -1,1 +1,20 @@
 """Stream-network models: kernels, fitting, kriging, diagnostics and the model file."""
+
+from .covariance import Covariance
+from .file import load_model, save_model
+from .fitting import fit_model
+from .kriging import block_krige, diagnose, krige
+from .mean import Mean
+from .record import Model
+
+__all__ = [
+    "Covariance",
+    "Mean",
+    "Model",
+    "block_krige",
+    "diagnose",
+    "fit_model",
+    "krige",
+    "load_model",
+    "save_model",
+]

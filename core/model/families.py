@@ -219,7 +219,8 @@ class _Beta(Family):
         return score, np.maximum(expected - score * (b - a) / k, 0.01 * expected)
 
     def deviance(self, y: Array, w: Array, n: Any, k: Any) -> Array:
-        return 2 * np.abs(self.log_density(y, logit(y), n, k) - self.log_density(y, w, n, k))
+        gain = self.log_density(y, logit(y), n, k) - self.log_density(y, w, n, k)
+        return 2 * np.maximum(gain, 0.0)  # the best mean is near y, not at it
 
 
 def _beta_shapes(w: Array, k: Any) -> tuple[Array, Array]:

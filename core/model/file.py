@@ -16,7 +16,17 @@ from ..errors import ThalwegError
 from ..files import write_text
 from .covariance import Covariance, check_value
 from .mean import Mean
-from .record import METHODS, PRIOR_KINDS, Estimate, Fingerprint, Model, Observations, Prior, Summary
+from .record import (
+    METHODS,
+    PRIOR_KINDS,
+    PSEUDO_FAMILIES,
+    Estimate,
+    Fingerprint,
+    Model,
+    Observations,
+    Prior,
+    Summary,
+)
 
 FORMAT, VERSION = "thalweg-model", 1
 LARGEST_FILE = 500_000_000
@@ -242,7 +252,7 @@ def _checked(model: Model) -> Model:
     names = set(model.names)
     require("estimates", set(model.estimates) <= names)
     require("priors", set(model.priors) <= names)
-    require("pseudo", not model.pseudo or model.family in ("binomial", "poisson"))
+    require("pseudo", not model.pseudo or model.family in PSEUDO_FAMILIES)
     for name, estimate in model.estimates.items():
         check_value(name, estimate.value)
     require("summary", (model.summary is None) == (model.observations is None))

@@ -19,6 +19,7 @@ from .families import GAUSSIAN, Family, family_named
 from .mean import Mean
 
 METHODS = ("REML", "ML")
+PSEUDO_FAMILIES = ("binomial", "poisson")
 PRIOR_KINDS = ("lognormal", "truncated normal", "uniform", "fixed")
 _SAME_PLANE = 10.0  # metres between a site's stored coordinates and its place on the reach
 

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from thalweg.core.model.covariance import Covariance
+from thalweg.core.model import Covariance, fit_model
+from thalweg.core.progress import Progress
 
+from .data import reference_json
 from .rivers import random_network, random_sites
+
+SILENT = Progress(warn=lambda message: None)
 
 
 def structure(parameters):
@@ -58,3 +62,12 @@ def study_sites(count, seed, network=None):
         soil=rng.choice(["clay", "loam", "sand"], count),
         year=rng.integers(2020, 2024, count),
     )
+
+
+def fit_quietly(*arguments, **options):
+    """`fit_model` without the warnings of parameters at a bound."""
+    return fit_model(*arguments, progress=SILENT, **options)
+
+
+def reference_cases(name):
+    return {case["id"]: case for case in reference_json(f"models/{name}.json")["cases"]}

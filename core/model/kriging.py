@@ -1,0 +1,230 @@
+"""A fitted model brought back to its network: predictions and diagnostics."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..columns import is_missing
+from ..errors import ThalwegError, counted, listing
+from ..network.network import Network
+from ..network.sites import Sites
+from ..parallel import blocks
+from ..progress import QUIET, Progress
+from .checks import singular_error
+from .diagnostics import influence, leave_one_out
+from .families import GAUSSIAN
+from .likelihood import likelihood_of
+from .pairs import has_column, site_column
+from .record import Model
+from .sample import Sample
+from .solvers import AUTOMATIC, make_solver
+from .solvers.base import Singular
+
+TARGETS = "the prediction sites"
+_CHUNK = 50_000
+
+Predictions = dict[str, np.ndarray]
+
+
+def krige(
+    model: Model,
+    targets: Sites,
+    *,
+    level: float = 0.95,
+    threshold: float | None = None,
+    progress: Progress = QUIET,
+) -> Predictions:
+    """`pred`, `pred_se`, `lower` and `upper` at each target, and `p_exceed` for a `threshold`.
+
+    A target that lacks a covariate gets NaN, with a warning.
+    """
+    kriging = Kriging(model, targets.network, progress)
+    found = kriging.at(targets, level, threshold, progress)
+    warn_of_gaps(model, targets.pid[np.isnan(found["pred"])], progress)
+    return found
+
+
+def block_krige(
+    model: Model,
+    targets: Sites,
+    weights: np.ndarray | None = None,
+    *,
+    level: float = 0.95,
+    threshold: float | None = None,
+    progress: Progress = QUIET,
+) -> dict[str, float]:
+    """The same for the mean over `targets`, and `n`, the number of them that it covers."""
+    kriging = Kriging(model, targets.network, progress)
+    warn_of_gaps(model, targets.pid[~kriging.complete(targets)], progress)
+    return kriging.mean_over(targets, weights, level, threshold)
+
+
+def diagnose(model: Model, network: Network, progress: Progress = QUIET) -> Predictions:
+    """Residuals, influence and leave-one-out predictions, in the order of the observations."""
+    return Kriging(model, network, progress).diagnostics(progress)
+
+
+def warn_of_gaps(model: Model, pid: np.ndarray, progress: Progress, noun: str = "site") -> None:
+    if len(pid):
+        fields = listing(f"'{name}'" for name in _needed(model)).replace(" and '", " or '")
+        progress.warn(
+            f"No prediction is made at {counted(len(pid), noun)} without a value of {fields} "
+            f"({'pid' if noun == 'site' else 'rid'} {listing(pid)})."
+        )
+
+
+def _needed(model: Model) -> tuple[str, ...]:
+    partition = model.covariance.partition
+    return (*model.mean.fields, *([partition] if partition else []))
+
+
+class Kriging:
+    """Factors the observations once, for any number of predictions."""
+
+    def __init__(self, model: Model, network: Network, progress: Progress = QUIET) -> None:
+        self.model = model
+        self._observed = model.observed(network, progress)
+        self._sample = sample = Sample.of(model, self._observed)
+        solver = model.summary.solver if model.summary else AUTOMATIC
+        with self._explained():
+            self._solver = make_solver(
+                solver, model.covariance, sample.sites, model.values, progress
+            )
+            likelihood = likelihood_of(sample, self._solver, "REML", model.pseudo)
+            likelihood.settle(model.values)
+            self._state = likelihood.evaluate(model.values)
+        self._known = np.column_stack([self._state.gls.residual, self._state.gls.design])
+        self._nugget = model.values.get("nugget", 0.0)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Singular:
+            raise singular_error(self.model, self._observed) from None
+
+    def diagnostics(self, progress: Progress = QUIET) -> Predictions:
+        sample, state = self._sample, self._state
+        with self._explained():
+            found = {
+                **leave_one_out(sample, state),
+                **influence(sample, self._solver, state, progress),
+            }
+        if np.ndim(state.noise):
+            found["link"] = state.latent
+        unsorted = np.argsort(sample.rows)
+        return {name: column[unsorted] for name, column in found.items()}
+
+    def complete(self, targets: Sites) -> np.ndarray:
+        """Which targets have what a prediction needs."""
+        complete = np.ones(len(targets), dtype=bool)
+        for name in _needed(self.model):
+            if not has_column(targets, name):
+                raise ThalwegError(
+                    f"The model needs the field '{name}', which {TARGETS} lack; add it to them, "
+                    "or fit the model without it."
+                )
+            complete &= ~is_missing(site_column(targets, name))
+        return complete
+
+    def at(
+        self,
+        targets: Sites,
+        level: float = 0.95,
+        threshold: float | None = None,
+        progress: Progress = QUIET,
+    ) -> Predictions:
+        rows, usable = self._usable(targets)
+        mean, variance = np.full((2, len(targets)), np.nan)
+        # A solver may factor the observations again with each part, so parts are no smaller.
+        for part in blocks(len(rows), max(_CHUNK, len(self._sample))):
+            progress.update(part.start / len(rows))
+            mean[rows[part]], variance[rows[part]] = self._linear(usable.take(part))
+        return self._on_response_scale(mean, variance, level, threshold)
+
+    def mean_over(
+        self,
+        targets: Sites,
+        weights: np.ndarray | None = None,
+        level: float = 0.95,
+        threshold: float | None = None,
+    ) -> dict[str, float]:
+        """Under a link function it is the mean of the predictions, with a first-order error."""
+        rows, usable = self._usable(targets)
+        weights = np.ones(len(rows)) if weights is None else np.asarray(weights, dtype=float)[rows]
+        if not (np.all(weights >= 0) and np.isfinite(weights).all()):
+            raise ThalwegError("A weight is negative or missing; give weights of 0 or more.")
+        mean = variance = np.nan
+        if weights.sum() > 0:
+            weights, link = weights / weights.sum(), self.model.distribution.link
+            design, trend, scale = self._trend(usable)
+            if self.model.family != GAUSSIAN:
+                linear = self._linear(usable)[0]
+                mean = link.of(weights @ link.inverse(linear))
+                weights = weights * link.slope(linear) / link.slope(mean)
+            with self._explained():
+                kriged, variance = self._state.gls.factor.predict_sum(
+                    usable, weights * scale, self._known
+                )
+            variance += self._nugget * np.square(weights * scale).sum()
+            variance += np.square((weights @ design - kriged[1:]) @ self._state.gls.root).sum()
+            if self.model.family == GAUSSIAN:
+                mean = weights @ trend + kriged[0]
+        found = self._on_response_scale(np.array([mean]), np.array([variance]), level, threshold)
+        return {"n": len(rows), **{name: float(column[0]) for name, column in found.items()}}
+
+    def _usable(self, targets: Sites) -> tuple[np.ndarray, Sites]:
+        rows = np.flatnonzero(self.complete(targets))
+        names = (*self.model.mean.fields, *self.model.covariance.fields)
+        columns = {name: site_column(targets, name) for name in names if has_column(targets, name)}
+        return rows, replace(targets, columns=columns).take(rows)
+
+    def _trend(self, targets: Sites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The design, the fixed part of the linear predictor, and the scale of the random part."""
+        model = self.model
+        design = model.mean.design(targets, TARGETS) @ self._sample.transform
+        trend = design @ self._state.coefficients + model.mean.offsets(targets, TARGETS)
+        if not model.pseudo:
+            return design, trend, np.ones(len(targets))
+        trials = self._sample.trials.mean()
+        return design, trend, np.sqrt(model.distribution.noise(trend, trials, 1.0))
+
+    def _linear(self, targets: Sites) -> tuple[np.ndarray, np.ndarray]:
+        """Universal kriging of the linear predictor, and its variance."""
+        design, trend, scale = self._trend(targets)
+        with self._explained():
+            kriged, variance = self._state.gls.factor.predict(targets, self._known)
+        kriged = kriged * scale[:, None]
+        of_mean = np.square((design - kriged[:, 1:]) @ self._state.gls.root).sum(axis=1)
+        return trend + kriged[:, 0], (variance + self._nugget) * scale**2 + of_mean
+
+    def _on_response_scale(
+        self, mean: np.ndarray, variance: np.ndarray, level: float, threshold: float | None
+    ) -> Predictions:
+        if not 0 < level < 1:
+            raise ThalwegError(f"The confidence level cannot be {level:.0%}; give one such as 95%.")
+        link, se = self.model.distribution.link, np.sqrt(np.maximum(variance, 0.0))
+        reach = ndtri(0.5 + level / 2) * se
+        found = {
+            "pred": link.inverse(mean),
+            "pred_se": se * link.slope(mean),
+            "lower": link.inverse(mean - reach),
+            "upper": link.inverse(mean + reach),
+        }
+        if self.model.family != GAUSSIAN:
+            found.update(link=mean, link_se=se)
+        if threshold is not None:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                limit = float(link.of(threshold))
+                if np.isnan(limit):
+                    raise ThalwegError(
+                        f"No {self.model.family} prediction can be {threshold:g}; give a "
+                        "threshold on their scale, which for proportions is 0 to 1."
+                    )
+                found["p_exceed"] = ndtr((mean - limit) / np.maximum(se, 1e-300))
+        return found
