@@ -63,7 +63,7 @@ def fit_statistics(sample: Sample, state: State) -> dict[str, float]:
 
 def variance_shares(model: Model) -> dict[str, float]:
     """The generalised R2 under "covariates", then the rest split among the variances."""
-    explained = model.summary.statistics.get("r2", 0.0) if model.summary else 0.0
+    explained = model.fit[0].statistics.get("r2", 0.0)
     values, names = model.values, model.covariance.variances
     total = model.covariance.variance(values) or 1.0
     return {"covariates": explained, **{n: (1 - explained) * values[n] / total for n in names}}

@@ -17,10 +17,9 @@ from .covariance import Covariance, check_value
 from .diagnostics import fit_statistics
 from .families import GAUSSIAN
 from .likelihood import Likelihood, State, likelihood_of
-from .mean import Mean
-from .pairs import site_column
+from .mean import Mean, as_mean
 from .record import Estimate, Fingerprint, Model, Observations, Summary
-from .sample import Sample, usable_rows
+from .sample import Sample, usable_sites
 from .search import Search, Trial
 from .solvers import AUTOMATIC, choose_solver, make_solver
 from .solvers.base import Singular
@@ -54,14 +53,13 @@ def fit_model(
     Parameters in `fixed` are held and the others estimated. `range_cap` may be infinite. Sites
     that lack a value are left out with a warning.
     """
-    mean = mean if isinstance(mean, Mean) else Mean((mean,) if isinstance(mean, str) else (*mean,))
+    mean = as_mean(mean)
     model = Model(covariance, mean, family, response=response, trials=trials, pseudo=pseudo)
     fixed = {name: float(value) for name, value in (fixed or {}).items()}
     check_request(model, method, fixed, range_cap)
     for name, value in fixed.items():
         check_value(name, value)
-    columns = {name: site_column(sites, name) for name in model.fields}
-    sites = replace(sites, columns=columns).take(usable_rows(model, sites, progress))
+    sites = usable_sites(model, sites, progress)
     model = replace(model, mean=mean.learn(sites))
     sample = Sample.of(model, sites)
     check_sample(model, sample, fixed)
@@ -124,8 +122,8 @@ class _Fit:
             guess = pilot.explore().point
             least = guess[space.variances].max(initial=-math.inf) - math.log(50)
             guess = space.clip(np.where(space.variances, np.maximum(guess, least), guess))
-            search = self._search(sample, self.solver, guess, progress.part(0.2, 0.95))
-            best = search.follow(guess)
+            search = self._search(sample, self.solver, guess, progress)
+            best = search.descend(guess, progress=progress.part(0.2, 0.95))
         if not math.isfinite(best.m2ll):
             raise Singular
         for _ in range(50):

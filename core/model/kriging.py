@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..columns import is_missing
+from ..columns import as_labels, is_missing
 from ..errors import ThalwegError, counted, listing
 from ..network.network import Network
 from ..network.sites import Sites
@@ -22,7 +22,7 @@ from .likelihood import likelihood_of
 from .pairs import has_column, site_column
 from .record import Model
 from .sample import Sample
-from .solvers import AUTOMATIC, make_solver
+from .solvers import make_solver
 from .solvers.base import Singular
 
 TARGETS = "the prediction sites"
@@ -45,7 +45,7 @@ def krige(
     """
     kriging = Kriging(model, targets.network, progress)
     found = kriging.at(targets, level, threshold, progress)
-    warn_of_gaps(model, targets.pid[np.isnan(found["pred"])], progress)
+    kriging.report_gaps(targets.pid[np.isnan(found["pred"])], len(targets), progress)
     return found
 
 
@@ -58,29 +58,15 @@ def block_krige(
     threshold: float | None = None,
     progress: Progress = QUIET,
 ) -> dict[str, float]:
-    """The same for the mean over `targets`, and `n`, the number of them that it covers."""
+    """The same for the mean over `targets`, and `n_points`, the number of them that it covers."""
     kriging = Kriging(model, targets.network, progress)
-    warn_of_gaps(model, targets.pid[~kriging.complete(targets)], progress)
+    kriging.report_gaps(targets.pid[~kriging.complete(targets)], len(targets), progress)
     return kriging.mean_over(targets, weights, level, threshold)
 
 
 def diagnose(model: Model, network: Network, progress: Progress = QUIET) -> Predictions:
     """Residuals, influence and leave-one-out predictions, in the order of the observations."""
     return Kriging(model, network, progress).diagnostics(progress)
-
-
-def warn_of_gaps(model: Model, pid: np.ndarray, progress: Progress, noun: str = "site") -> None:
-    if len(pid):
-        fields = listing(f"'{name}'" for name in _needed(model)).replace(" and '", " or '")
-        progress.warn(
-            f"No prediction is made at {counted(len(pid), noun)} without a value of {fields} "
-            f"({'pid' if noun == 'site' else 'rid'} {listing(pid)})."
-        )
-
-
-def _needed(model: Model) -> tuple[str, ...]:
-    partition = model.covariance.partition
-    return (*model.mean.fields, *([partition] if partition else []))
 
 
 class Kriging:
@@ -90,7 +76,7 @@ class Kriging:
         self.model = model
         self._observed = model.observed(network, progress)
         self._sample = sample = Sample.of(model, self._observed)
-        solver = model.summary.solver if model.summary else AUTOMATIC
+        solver = model.fit[0].solver
         with self._explained():
             self._solver = make_solver(
                 solver, model.covariance, sample.sites, model.values, progress
@@ -116,14 +102,14 @@ class Kriging:
                 **influence(sample, self._solver, state, progress),
             }
         if np.ndim(state.noise):
-            found["link"] = state.latent
+            found["latent"] = state.latent
         unsorted = np.argsort(sample.rows)
         return {name: column[unsorted] for name, column in found.items()}
 
     def complete(self, targets: Sites) -> np.ndarray:
         """Which targets have what a prediction needs."""
         complete = np.ones(len(targets), dtype=bool)
-        for name in _needed(self.model):
+        for name in self.model.target_fields:
             if not has_column(targets, name):
                 raise ThalwegError(
                     f"The model needs the field '{name}', which {TARGETS} lack; add it to them, "
@@ -131,6 +117,31 @@ class Kriging:
                 )
             complete &= ~is_missing(site_column(targets, name))
         return complete
+
+    def can_predict(self, targets: Sites) -> np.ndarray:
+        """Which targets are complete and have only categories that were observed."""
+        able = self.complete(targets)
+        for name, levels in self.model.mean.levels.items():
+            able &= np.isin(as_labels(site_column(targets, name)).astype(str), levels)
+        return able
+
+    def report_gaps(
+        self,
+        labels: np.ndarray,
+        total: int,
+        progress: Progress,
+        noun: str = "site",
+        key: str = "pid",
+    ) -> None:
+        """Warn of the targets that are not complete, and refuse if that is all `total` of them."""
+        fields = " or ".join(f"'{name}'" for name in self.model.target_fields)
+        if len(labels) == total > 0:
+            raise ThalwegError(f"Every {noun} lacks a value of {fields}; fill those in to predict.")
+        if len(labels):
+            progress.warn(
+                f"No prediction is made for {counted(len(labels), noun)} without a value of "
+                f"{fields} ({key} {listing(np.unique(labels))})."
+            )
 
     def at(
         self,
@@ -176,7 +187,7 @@ class Kriging:
             if self.model.family == GAUSSIAN:
                 mean = weights @ trend + kriged[0]
         found = self._on_response_scale(np.array([mean]), np.array([variance]), level, threshold)
-        return {"n": len(rows), **{name: float(column[0]) for name, column in found.items()}}
+        return {"n_points": len(rows), **{name: float(column[0]) for name, column in found.items()}}
 
     def _usable(self, targets: Sites) -> tuple[np.ndarray, Sites]:
         rows = np.flatnonzero(self.complete(targets))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,6 +57,12 @@ class Mean:
             "Intercept",
             *(" x ".join(n if x is None else f"{n} = {x}" for n, x in parts) for parts in columns),
         )
+
+    @property
+    def spans(self) -> dict[str, slice]:
+        """The columns of each term."""
+        ends = np.cumsum([1, *(len(list(self._columns_of(term))) for term in self.terms)]).tolist()
+        return {" x ".join(t): slice(a, b) for t, a, b in zip(self.terms, ends, ends[1:])}
 
     def describe(self) -> str:
         terms = [" x ".join(term) for term in self.terms] or ["constant"]
@@ -153,6 +159,13 @@ class Mean:
             )
         blank = 0 * codes
         return {label: (codes == position[label]) + blank for label in self.levels[name]}
+
+
+def as_mean(mean: Mean | Sequence[str]) -> Mean:
+    """A structure, or just the names of covariates."""
+    if isinstance(mean, Mean):
+        return mean
+    return Mean((mean,) if isinstance(mean, str) else tuple(mean))
 
 
 def numbers(sites: Sites, name: str, owner: str = "the sites") -> np.ndarray:

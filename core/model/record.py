@@ -157,6 +157,21 @@ class Model:
         names = (self.response, self.trials, *self.mean.fields, *self.covariance.fields)
         return tuple(name for name in dict.fromkeys(names) if name)
 
+    @property
+    def fit(self) -> tuple[Summary, Observations]:
+        """What only a fitted model has."""
+        if self.summary is None or self.observations is None:
+            raise ThalwegError(
+                "This model was defined without observations; use one from 'Fit model'."
+            )
+        return self.summary, self.observations
+
+    @property
+    def target_fields(self) -> tuple[str, ...]:
+        """Every field that a prediction needs."""
+        partition = self.covariance.partition
+        return tuple(dict.fromkeys((*self.mean.fields, *([partition] if partition else []))))
+
     def describe(self) -> str:
         mean = f"{self.response or 'response'} ~ {self.mean.describe()}"
         return f"{mean} ({self.family}); {self.covariance.describe()}"
@@ -168,11 +183,7 @@ class Model:
 
     def observed(self, network: Network, progress: Progress = QUIET) -> Sites:
         """The sites that the model was fitted to, on the network that it was fitted on."""
-        stored = self.observations
-        if stored is None:
-            raise ThalwegError(
-                "This model was defined without observations; use one from 'Fit model'."
-            )
+        stored = self.fit[1]
         difference = stored.network.difference(Fingerprint.of(network))
         reach = network.index_of(stored.rid)
         if difference or (reach < 0).any():

@@ -19,8 +19,8 @@ from .record import Model
 _LARGEST_RESPONSE = 1e40
 
 
-def usable_rows(model: Model, sites: Sites, progress: Progress) -> np.ndarray:
-    """Which sites have every field of the model; the others are counted aloud."""
+def usable_sites(model: Model, sites: Sites, progress: Progress) -> Sites:
+    """The sites that have every field of the model, with just those; others are counted aloud."""
     numbers(sites, model.response or "")
     usable = np.ones(len(sites), dtype=bool)
     for name in model.fields:
@@ -37,7 +37,8 @@ def usable_rows(model: Model, sites: Sites, progress: Progress) -> np.ndarray:
         raise ThalwegError(
             f"No site has a value in all of {listing(model.fields, 10)}; use fewer covariates."
         )
-    return usable
+    columns = {name: site_column(sites, name) for name in model.fields}
+    return replace(sites, columns=columns).take(usable)
 
 
 def trials_at(model: Model, sites: Sites) -> np.ndarray:
@@ -117,8 +118,12 @@ class Sample:
         return self.family.start(self.y, self.trials) - self.offset
 
     @cached_property
-    def spread(self) -> float:
-        """The variance about the least-squares mean, on the link scale."""
+    def residual(self) -> np.ndarray:
+        """From the least-squares mean, on the link scale."""
         centred = self.on_link_scale - self.on_link_scale.mean()
-        residual = centred - self.design @ (self.design.T @ centred)
-        return float(residual @ residual / max(len(self) - self.design.shape[1], 1))
+        return centred - self.design @ (self.design.T @ centred)
+
+    @property
+    def spread(self) -> float:
+        """The variance of `residual`."""
+        return float(self.residual @ self.residual / max(len(self) - self.design.shape[1], 1))

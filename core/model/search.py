@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ..progress import Progress
+from ..progress import QUIET, Progress
 from .likelihood import Likelihood, State
 from .solvers.base import Singular
 from .space import Space
@@ -19,6 +19,7 @@ _WORTHWHILE = 1e-3
 _MOST_STEPS = 200
 _SCOUTING_STEPS = 6
 _WIDEST_STEP = 3.0
+_MEMORY = 6
 _BUDGET = 0.6  # in the units of `Solver.work`, for the trial descents
 
 
@@ -51,16 +52,6 @@ class Search:
         self.progress.update(0.8)
         return self.refine(best)
 
-    def follow(self, point: np.ndarray) -> Trial:
-        """One descent, for likelihoods that are too slow to explore."""
-        for done in range(_MOST_STEPS // 20):
-            self.progress.update(1 - 0.7**done)
-            best = self.descend(point, 20)
-            if best.converged:
-                break
-            point = best.point
-        return best
-
     def refine(self, best: Trial) -> Trial:
         """Leave the minimum for as long as a jump in one term finds a lower place."""
         for _ in range(5):
@@ -70,36 +61,58 @@ class Search:
             best = self.descend(jump.point)
         return best
 
-    def descend(self, point: np.ndarray, steps: int = _MOST_STEPS) -> Trial:
+    def descend(
+        self, point: np.ndarray, steps: int = _MOST_STEPS, progress: Progress = QUIET
+    ) -> Trial:
         """Newton steps within a box of trust, on the information corrected by recent steps."""
-        space, radius, state = self.space, 1.5, self._state(point)
+        radius, state = 1.5, self._state(point)
         if state is None:
             return Trial(point, math.inf)
         gradient, information = self.slopes(state, point)
-        m2ll = state.m2ll
+        heights = [state.m2ll]
         history: list[tuple[np.ndarray, np.ndarray]] = []
-        for _ in range(steps):
-            hessian = _corrected(information, history[-3:])
-            low, high = space.lower - point, space.upper - point
-            step = _box_minimum(gradient, hessian, low.clip(-radius), high.clip(None, radius))
-            promised, length = -step @ (gradient + hessian @ step / 2), np.abs(step).max()
+        for done in range(steps):
+            progress.update(1 - 0.8**done)
+            unit = self._unit(point)
+            recent = [(step / unit, change * unit) for step, change in history[-_MEMORY:]]
+            hessian = _corrected(information, recent)
+            step, target = self._step(point, gradient, hessian, radius)
+            promised, length = -step @ (gradient + hessian @ step / 2), np.abs(target - point).max()
+            stalled = len(heights) > 10 and heights[-10] - heights[-1] < 100 * self._tolerance
+            if stalled or (promised < self._tolerance and not history):
+                return Trial(point, heights[-1], True)
             if promised < self._tolerance:
-                if not history:
-                    return Trial(point, m2ll, True)
                 history = []  # the corrections may have overstated the curvature
                 continue
             state = None  # frees its matrices before the next are made
-            state = self._state(space.clip(point + step))
-            gain = -math.inf if state is None else m2ll - state.m2ll
-            if gain < 0.25 * promised:
+            state = self._state(target)
+            gain = -math.inf if state is None else heights[-1] - state.m2ll
+            if gain < 0.1 * promised:
                 radius = length / 3
             elif gain > 0.5 * promised:
                 radius = min(max(radius, 2 * length), _WIDEST_STEP)
             if state is not None and gain > 0:
-                point, m2ll, before = space.clip(point + step), state.m2ll, gradient
+                point, before = target, gradient / unit
                 gradient, information = self.slopes(state, point)
-                history.append((step, gradient - before))
-        return Trial(point, m2ll)
+                heights.append(state.m2ll)
+                history.append((step * unit, gradient / self._unit(point) - before))
+        return Trial(point, heights[-1])
+
+    def _unit(self, point: np.ndarray) -> np.ndarray:
+        return np.exp(point * self.space.variances)
+
+    def _step(
+        self, point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The best step of the quadratic model, and where it leads.
+
+        Variances step by shares of themselves and not by logarithms: V is linear in them, so
+        the ridges along which they trade places are straight.
+        """
+        space, shares = self.space, self.space.variances
+        limits = ((bound - point).clip(-radius, radius) for bound in (space.lower, space.upper))
+        step = _box_minimum(gradient, hessian, *(np.where(shares, np.expm1(x), x) for x in limits))
+        return step, space.clip(point + np.where(shares, np.log1p(step * shares), step))
 
     def to_bounds(self, best: Trial, information: np.ndarray) -> Trial:
         """Put at its bound each parameter that was creeping towards it."""

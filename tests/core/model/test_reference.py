@@ -195,7 +195,7 @@ def test_every_laplace_case_at_its_parameters():
         check_coefficients(model, case, 1e-4, right["coef_se"])
         check_link_predictions(model, case["pred1km_link"], 1e-4, right.get("pred1km_link_se"))
         close(model.summary.statistics["deviance"], case["deviance"], 1e-4)
-        latent = diagnose(model, middlefork_sites().network)["link"]
+        latent = diagnose(model, middlefork_sites().network)["latent"]
         close(latent, case["latent_link_by_pid"], 1e-4, 1e-6)
 
 
