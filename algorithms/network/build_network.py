@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsWkbTypes
 
 from ...core.columns import as_labels, get_column, get_numbers
 from ...core.errors import ThalwegError, counted
-from ...core.network import recognition as known
+from ...core.network import recognition
 from ...core.network.building import DEFAULT_TOLERANCE, LARGEST_TOLERANCE, build_network
 from ...core.network.lines import Lines
 from ...core.network.network import find_labels
@@ -121,14 +122,18 @@ class BuildNetwork(Algorithm):
         rows, drawn = layer_lines(layer)
         if not len(rows):
             raise ThalwegError(f"Every line of {layer.title} is empty; choose another layer.")
+        if QgsWkbTypes.hasZ(layer.wkb_type) or QgsWkbTypes.hasM(layer.wkb_type):
+            job.progress.info("Z and M values are not used, and the network will not have them.")
         plane = Plane.of(layer, drawn.xy, job.context.transformContext(), job.progress)
         lines = plane.lines_to_metres(drawn)
         single = np.array_equal(rows, np.arange(len(layer)))
-        earlier = known.earlier_build(lines, layer.columns) if single else None
+        earlier = recognition.earlier_build(lines, layer.columns) if single else None
         if earlier:
             job.progress.info("The lines are a built network already, so their links are kept.")
         weight = job.text("WEIGHT_FIELD")
-        names = job.text("NAME_FIELD") or known.find_field(layer.columns, known.STREAM_NAMES)
+        names = job.text("NAME_FIELD") or recognition.find_field(
+            layer.columns, recognition.STREAM_NAMES
+        )
         minor = _minor_channels(job, layer, search=earlier is None)
         built = build_network(
             earlier or lines,
@@ -140,16 +145,14 @@ class BuildNetwork(Algorithm):
             repair=job.flag("REPAIR"),
             progress=job.progress.part(0.2, 0.8),
         )
-        network, row = built.network, rows[built.source]
-        signature = (*TOPOLOGY_FIELDS, known.LINE_FIELD)
-        number = np.arange(1, len(layer) + 1)
-        if layer.has(*signature):
-            number = known.line_numbers(layer.columns)
-            layer = layer.without(known.LINE_FIELD)
+        network, (layer, number) = built.network, _numbered(layer)
         geometry = line_layer(_in_layer_crs(network.lines, lines, drawn, plane), plane.crs)
         fields = {**network_fields(network), "strahler": built.strahler}
+        row = rows[built.source]
         output = layer.take(row).with_geometry(geometry).with_fields(fields, TOPOLOGY_FIELDS)
-        job.write("OUTPUT", output.with_fields({known.LINE_FIELD: number[row]}), style_network)
+        job.write(
+            "OUTPUT", output.with_fields({recognition.LINE_FIELD: number[row]}), style_network
+        )
         problems = feature_problems(built.problems, lines, rows, len(layer))
         job.write("PROBLEMS", _problem_layer(problems, number, plane), style_problems)
         job.progress.info(
@@ -161,15 +164,21 @@ class BuildNetwork(Algorithm):
 
 def _minor_channels(job: Job, layer: Layer, search: bool) -> np.ndarray:
     chosen = job.text("DIVERGENCE_FIELD")
-    field = chosen or (known.find_field(layer.columns, known.DIVERGENCE_NAMES) if search else None)
+    field = chosen or (
+        recognition.find_field(layer.columns, recognition.DIVERGENCE_NAMES) if search else None
+    )
     if field is None:
         return np.zeros(len(layer), dtype=bool)
-    minor = as_labels(get_column(layer.columns, field, layer.title)) == str(known.MINOR_CHANNEL)
+    minor = as_labels(get_column(layer.columns, field, layer.title)) == str(
+        recognition.MINOR_CHANNEL
+    )
     if minor.any():
-        job.progress.info(f"Minor channels are those where '{field}' is {known.MINOR_CHANNEL}.")
+        job.progress.info(
+            f"Minor channels are those where '{field}' is {recognition.MINOR_CHANNEL}."
+        )
     elif chosen:
         job.progress.warn(
-            f"The field '{field}' is nowhere {known.MINOR_CHANNEL}, so it marks no minor channel."
+            f"The field '{field}' is nowhere {recognition.MINOR_CHANNEL}, so it marks no minor channel."
         )
     return minor
 
@@ -184,6 +193,13 @@ def _outlets(job: Job, plane: Plane) -> np.ndarray | None:
     if not len(xy):
         raise ThalwegError(f"Every point of {layer.title} is empty; put one at each river mouth.")
     return plane.to_metres(xy, layer.crs)
+
+
+def _numbered(layer: Layer) -> tuple[Layer, np.ndarray]:
+    """The layer and each feature's number, which a built network hands over from its field."""
+    if layer.has(*TOPOLOGY_FIELDS, recognition.LINE_FIELD):
+        return layer.without(recognition.LINE_FIELD), recognition.line_numbers(layer.columns)
+    return layer, np.arange(1, len(layer) + 1)
 
 
 def _in_layer_crs(built: Lines, given: Lines, drawn: Lines, plane: Plane) -> Lines:
@@ -202,7 +218,7 @@ def _problem_layer(problems: list[Problem], number: np.ndarray, plane: Plane) ->
             "kind": np.array([problem.kind for problem in problems], dtype=object),
             "status": np.array([KINDS[problem.kind].status for problem in problems], dtype=object),
             "action": np.array([problem.action for problem in problems], dtype=object),
-            known.LINE_FIELD: np.ma.masked_where(row < 0, number[row]),
+            recognition.LINE_FIELD: np.ma.masked_where(row < 0, number[row]),
         }
     )
 

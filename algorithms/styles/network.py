@@ -13,7 +13,7 @@ WATER = "#4f9bd0"
 _THINNEST, _WIDEST = 0.2, 1.5  # millimetres
 # Colour and size tell the status of a problem, and shape tells its kind within that status.
 _STATUS_LOOKS = {CHECK: (RED, 3.8), REPAIRED: (GREEN, 2.6), NOTE: (GREY, 2.0)}
-_SHAPES = ("circle", "triangle", "square", "diamond", "star", "pentagon", "cross_fill", "hexagon")
+_SHAPES = ("circle", "triangle", "square", "diamond", "pentagon", "star", "hexagon", "cross_fill")
 
 
 def style_network(layer: QgsVectorLayer) -> None:

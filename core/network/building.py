@@ -80,7 +80,7 @@ def build_network(
         raise ThalwegError(
             f"The snap tolerance cannot be {tolerance:g} m; give 0 to {LARGEST_TOLERANCE:,.0f} m."
         )
-    reach = DEFAULT_TOLERANCE if tolerance is None else tolerance
+    within = DEFAULT_TOLERANCE if tolerance is None else tolerance
 
     draft = Draft(lines)
     remove_empty(draft)
@@ -89,7 +89,7 @@ def build_network(
         draft.report_lines("overlap", find_duplicates(draft.graph), action)
     elif earlier is None or tolerance is not None:
         remove_duplicates(draft)
-        join_ends(draft, reach, points, progress.part(0.1, 0.6), mouths_only=earlier is not None)
+        join_ends(draft, within, points, progress.part(0.1, 0.6), mouths_only=earlier is not None)
     progress.update(0.6)
 
     evidence, given = evidence.take(draft.source), accept_outlets(draft, points, progress)
@@ -99,7 +99,7 @@ def build_network(
     tree = Tree(link_reaches(draft, evidence, outflow, detached))
     progress.update(0.8)
     share = None if weight is None else weighted_shares(draft, tree, evidence.weight, progress)
-    report_doubts(draft, tree, reach, given, progress)
+    report_doubts(draft, tree, within, given, progress)
     return BuiltNetwork(
         Network.of(tree.parent, draft.graph.lines, share=share),
         draft.source,
@@ -111,8 +111,8 @@ def build_network(
 def _checked(lines: Any) -> Lines:
     if not isinstance(lines, Lines):
         parts = list(lines)
-        bad = [i + 1 for i, part in enumerate(parts) if min(np.shape(part) or [0]) < 2]
-        if bad := bad or [i + 1 for i, part in enumerate(parts) if np.ndim(part) != 2]:
+        shapes = enumerate(map(np.shape, parts), 1)
+        if bad := [number for number, shape in shapes if len(shape) != 2 or min(shape) < 2]:
             raise ThalwegError(
                 f"Line {listing(bad)} is not a sequence of two or more (x, y); leave it out."
             )
@@ -136,7 +136,8 @@ def _settled(draft: Draft, earlier: Network | None, repair: bool) -> tuple[np.nd
     """The sinks that need no second look, and the lines that an earlier build left as heads."""
     graph = draft.graph
     if earlier is None:
-        return graph.sinks[: 0 if repair else None], np.zeros(len(graph.lines), dtype=bool)
+        trusted = np.empty(0, dtype=np.int64) if repair else graph.sinks
+        return trusted, np.zeros(len(graph.lines), dtype=bool)
     mouths = earlier.lines.last[earlier.parent < 0]
     # An outlet that has been joined to another line since is one no longer.
     last = np.isin(graph.lines.last @ [1, 1j], mouths @ [1, 1j])

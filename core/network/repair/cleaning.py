@@ -24,7 +24,7 @@ def remove_empty(draft: Draft) -> None:
 
 def remove_duplicates(draft: Draft) -> None:
     copies = find_duplicates(draft.graph)
-    draft.report_lines("duplicate", copies, "The line lies on top of another and was left out.")
+    draft.report_lines("duplicate", copies, "This stretch lies on top of another and was left out.")
     draft.remove(copies)
 
 

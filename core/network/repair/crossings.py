@@ -48,8 +48,8 @@ def _close_segments(lines: Lines, progress: Progress) -> Iterator[tuple[np.ndarr
     start, end = lines.xy[lines.segments], lines.xy[lines.segments + 1]
     span = np.hypot(*(end - start).T)
     size = np.ceil(np.log(np.maximum(span, 0.1)) / np.log(_SIZE_STEP))
-    groups = []
-    for members in (np.flatnonzero(size == value) for value in np.unique(size)):
+    groups, eastwards = [], np.argsort(start[:, 0])  # so that blocks are strips, mostly far apart
+    for members in (eastwards[size[eastwards] == value] for value in np.unique(size)):
         for block in (members[part] for part in blocks(len(members), _BLOCK)):
             progress.check()
             middles = (start[block] + end[block]) / 2

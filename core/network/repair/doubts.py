@@ -8,11 +8,14 @@ from ...progress import Progress
 from ..tree import Tree
 from .crossings import find_crossings
 from .draft import Draft
-from .graph import COINCIDENT
 from .problems import metres
 
 _LEAST_SEARCH = 50.0  # metres around an outlet
 _SEARCH_TOLERANCES = 5.0
+_REMEDIES = {
+    "ends": "build with repair and a larger snap tolerance",
+    "starts": "reverse the line and build again",
+}
 
 
 def report_doubts(
@@ -21,8 +24,12 @@ def report_doubts(
     """Report open gaps, crossings and unusual junctions. The `outlets` given are not in doubt."""
     graph = draft.graph
     last = np.flatnonzero((tree.parent < 0) & ~np.isin(graph.end, outlets))
-    mouths, first, counts = np.unique(graph.end[last], return_index=True, return_counts=True)
-    _report_gaps(draft, tree, last[first], tolerance, progress)
+    mouths, counts = np.unique(graph.end[last], return_counts=True)
+    if np.count_nonzero(tree.parent < 0) > 1:
+        search = max(_LEAST_SEARCH, _SEARCH_TOLERANCES * tolerance)
+        _report_gaps(draft, tree, mouths, search, "ends", progress)
+        heads = np.flatnonzero((graph.inflows == 0) & (graph.outflows == 1))
+        _report_gaps(draft, tree, heads, tolerance, "starts", progress)
     actions = (
         f"{count} lines end here and none goes on, so each is the outlet of a network of its own; "
         "if one of them is drawn the wrong way, give an outlet."
@@ -38,23 +45,19 @@ def report_doubts(
 
 
 def _report_gaps(
-    draft: Draft, tree: Tree, last: np.ndarray, tolerance: float, progress: Progress
+    draft: Draft, tree: Tree, node: np.ndarray, within: float, verb: str, progress: Progress
 ) -> None:
-    """Report each outlet reach of `last` that ends near a network with another mouth."""
+    """Report each `node` that is near a network with another mouth."""
     graph = draft.graph
     mouth = graph.end[tree.outlet]
+    own = mouth[graph.line_at[node]]
     near = graph.index.nearest(
-        graph.lines.last[last],
-        max(_LEAST_SEARCH, _SEARCH_TOLERANCES * tolerance),
-        lambda point, line: mouth[line] != mouth[last[point]],
-        progress,
+        graph.xy[node], within, lambda point, line: mouth[line] != own[point], progress
     )
     found = near.line >= 0
     actions = (
-        f"The stream ends {metres(gap)} from another network and was not joined to it; "
-        "if it should be, build with repair and a larger snap tolerance."
-        if gap > COINCIDENT
-        else "The stream ends on another network and was not joined to it."
-        for gap in near.distance[found].tolist()
+        f"The stream {verb} {metres(gap)} from another network and was not joined to it; "
+        f"if it should be, {_REMEDIES[verb]}."
+        for gap in near.distance[found].round(3).tolist()
     )
-    draft.report("gap", last[found], graph.lines.last[last[found]], actions)
+    draft.report_nodes("gap", node[found], actions)

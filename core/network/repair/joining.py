@@ -31,7 +31,7 @@ def join_ends(
     for done in itertools.count(1):
         graph = draft.graph
         mended = np.isin(graph.xy @ [1, 1j], junctions)
-        ends = LooseEnds(graph, tolerance, locate_outlets(graph, outlets).nodes, mended, progress)
+        ends = LooseEnds(graph, tolerance, locate_outlets(graph, outlets), mended, progress)
         proposals = [ends.mouths()] if mouths_only else ends.proposals()
         joins = next((joins for joins in proposals if len(joins.node)), None)
         if joins is None:
@@ -39,6 +39,7 @@ def join_ends(
         joins = _compatible(graph, joins)
         places = _join(draft, joins, tolerance, progress)[joins.target >= 0]
         junctions = np.concatenate([junctions, places @ [1, 1j]])
+        progress.check()
         remove_empty(draft)
         remove_duplicates(draft)
         progress.update(1 - 0.7**done)
@@ -49,7 +50,8 @@ def _compatible(graph: Graph, joins: Joins) -> Joins:
     joins = joins.take(np.argsort(joins.distance, kind="stable"))
     pieces, moved, fixed, chosen = UnionFind(), set(), set(), []
     far_end = (graph.start + graph.end)[graph.line_at[joins.node]] - joins.node
-    columns = (joins.node, joins.target, far_end, *graph.piece[[joins.node, graph.end[joins.line]]])
+    own_piece, other_piece = graph.piece[joins.node], graph.piece[graph.end[joins.line]]
+    columns = (joins.node, joins.target, far_end, own_piece, other_piece)
     for index, (node, target, far, own, other) in enumerate(zip(*(c.tolist() for c in columns))):
         closes_loop = pieces[own] == pieces[other]
         if node in fixed or target in moved or (closes_loop and (own != other or far in moved)):
@@ -87,22 +89,7 @@ def _join(draft: Draft, joins: Joins, tolerance: float, progress: Progress) -> n
     action = "Another line meets this one between its ends, so it was split here."
     draft.report("split", joins.line[cuts], place[cuts], action)
 
-    every = np.arange(len(lines))
-    line = np.sort(np.concatenate([every, joins.line[cuts]]))
-    is_first, is_last = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(lines)) > 0
-    span, corners = np.empty((2, len(line))), np.empty((2, len(line), 2))
-    join_of = np.full(len(graph.xy), -1)
-    join_of[joins.node] = np.arange(len(joins.node))
-    for side, outer, node, xy, end, inwards in (
-        (0, is_first, graph.start, lines.first, 0.0, 1),
-        (1, is_last, graph.end, lines.last, lines.length, -1),
-    ):
-        join = join_of[node]
-        # Vertices nearer to an end than it moves are dropped, or the line would double back.
-        span[side, outer] = end + inwards * np.where(join < 0, -np.inf, shift[join])
-        corners[side, outer] = np.where(join[:, None] < 0, xy, place[join])
-        span[side, ~outer], corners[side, ~outer] = along[cuts], place[cuts]
-    draft.replace(_sections(lines, line, span, corners), line)
+    draft.replace(*_redrawn(graph, joins._replace(along=along, distance=shift), place, cuts))
     return place
 
 
@@ -129,6 +116,31 @@ def _overshoots(
         best = np.flatnonzero(fits)[best_of(join[fits], -past[fits])]
         along[join[best]], tail[join[best]] = on_other[best], past[best]
     return along, tail
+
+
+def _redrawn(
+    graph: Graph, joins: Joins, place: np.ndarray, cuts: np.ndarray
+) -> tuple[Lines, np.ndarray]:
+    """The lines with each loose node at its `place`, and the line that each came from.
+
+    They are split at the joins `cuts`, which are in order along the lines.
+    """
+    lines = graph.lines
+    line = np.sort(np.concatenate([np.arange(len(lines)), joins.line[cuts]]))
+    is_first, is_last = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(lines)) > 0
+    span, corners = np.empty((2, len(line))), np.empty((2, len(line), 2))
+    join_of = np.full(len(graph.xy), -1)
+    join_of[joins.node] = np.arange(len(joins.node))
+    for side, outer, node, xy, end, inwards in (
+        (0, is_first, graph.start, lines.first, 0.0, 1),
+        (1, is_last, graph.end, lines.last, lines.length, -1),
+    ):
+        join = join_of[node]
+        # Vertices nearer to an end than it moves are dropped, or the line would double back.
+        span[side, outer] = end + inwards * np.where(join < 0, -np.inf, joins.distance[join])
+        corners[side, outer] = np.where(join[:, None] < 0, xy, place[join])
+        span[side, ~outer], corners[side, ~outer] = joins.along[cuts], place[cuts]
+    return _sections(lines, line, span, corners), line
 
 
 def _sections(lines: Lines, line: np.ndarray, span: np.ndarray, corners: np.ndarray) -> Lines:

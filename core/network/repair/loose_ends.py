@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...progress import Progress
 from ..tree import Tree
@@ -58,7 +57,6 @@ class LooseEnds:
         self.is_mouth = (graph.outflows == 0) & (graph.inflows > 0)
         self.is_head = (graph.inflows == 0) & (graph.outflows > 0)
         self.mended = mended
-        self.loose = cKDTree(graph.xy[self.is_mouth | self.is_head], balanced_tree=False)
 
     def proposals(self) -> Iterator[Joins]:
         """Sets of joins, the surest first."""
@@ -110,7 +108,8 @@ class LooseEnds:
         """Without the joins that would bend a short line, or any line, back on itself."""
         graph, count = self.graph, len(self.graph.xy)
         shortest = np.full(count, np.inf)
-        np.minimum.at(shortest, [graph.start, graph.end], [graph.lines.length] * 2)
+        for node in (graph.start, graph.end):
+            np.minimum.at(shortest, node, graph.lines.length)
         linked = [graph.start * count + graph.end, graph.end * count + graph.start]
         ring = (joins.target >= 0) & np.isin(joins.node * count + joins.target, linked)
         return joins.take(~ring & (joins.distance <= _LOOP_GAP * shortest[joins.node]))
@@ -139,9 +138,10 @@ class LooseEnds:
         end = np.where(along < length / 2, graph.start[line], graph.end[line])
         to_end = np.hypot(*(graph.xy[end] - graph.xy[node]).T)
         continues = np.where(self.is_mouth[node], self.is_head[end], self.is_mouth[end])
-        # A junction that has come apart has several loose ends, or had before some were joined.
-        third = self.loose.query(graph.xy[end], 3)[0][:, 2]
-        ragged = self.mended[end] | self.mended[node] | (third <= self.tolerance)
+        # Two loose ends belong together, however drawn, unless one plainly meets the line.
+        loose = (self.is_mouth | self.is_head)[end] & ~self.is_outlet[end]
+        loose &= (gap > COINCIDENT) | (to_end <= 3 * self.touching)
+        ragged = loose | self.mended[end] | self.mended[node]
         about_as_near = to_end <= np.maximum(2 * gap, _TOUCHING * self.touching)
         at_end = (to_end <= self.tolerance) & (continues | ragged | about_as_near)
         at_end |= np.minimum(along, length - along) <= 2 * COINCIDENT

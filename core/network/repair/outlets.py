@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...errors import ThalwegError, counted
 from ...progress import Progress
@@ -17,55 +14,51 @@ FARTHEST = 1000.0
 """The metres that an outlet may lie from the nearest line."""
 
 
-class Outlets(NamedTuple):
-    node: np.ndarray
-    """For each point, -1 if it is too far from the lines."""
-    distance: np.ndarray
-    """From each point to the nearest line."""
+def locate_outlets(graph: Graph, xy: np.ndarray) -> np.ndarray:
+    """The node that each point stands for, -1 if it is too far from the lines.
 
-    @property
-    def nodes(self) -> np.ndarray:
-        return np.unique(self.node[self.node >= 0])
-
-
-def locate_outlets(graph: Graph, xy: np.ndarray) -> Outlets:
-    """A point beside a stream that ends freely means that end; any other, its line's nearer node.
-
-    So a click anywhere on the last reach will do, and cuts nothing off.
+    A point beside a stream that ends freely means that end, so a click anywhere on the last reach
+    will do and cuts nothing off. Any other point means the nearer node of its line.
     """
+    node = np.full(len(xy), -1)
     if not len(xy):
-        return Outlets(np.empty(0, dtype=np.int64), np.empty(0))
-    nearest = graph.index.nearest(xy)
-    line = nearest.line
-    upper = nearest.along < graph.lines.length[line] / 2
-    node = np.where(upper, graph.start[line], graph.end[line])
+        return node
+    nearest = graph.index.nearest(xy, FARTHEST)
+    found = nearest.line >= 0
+    xy, line = xy[found], nearest.line[found]
+    upper = nearest.along[found] < graph.lines.length[line] / 2
+    near = np.where(upper, graph.start[line], graph.end[line])
+    free = _free_ends(graph, xy, line)
+    to_near, to_free = (np.hypot(*(graph.xy[end] - xy).T) for end in (near, free))
     # A point at a junction means the junction, although it is also beside the lines there.
-    beside = np.hypot(*(graph.xy[node] - xy).T) > 1.5 * nearest.distance + 1.0
-    degree = graph.inflows + graph.outflows
-    of_line, of_node = _unbranched_runs(graph)
+    at_junction = (to_near <= 1.5 * nearest.distance[found] + 1.0) & (2 * to_near < to_free)
+    at_junction &= (graph.inflows[near] != 1) | (graph.outflows[near] != 1)
+    node[found] = np.where(at_junction | (free < 0), near, free)
+    return node
+
+
+def _free_ends(graph: Graph, xy: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """The free end, nearest to `xy`, of the unbranched stream that each `line` is in; or -1."""
+    count, degree = len(graph.lines), graph.inflows + graph.outflows
+    owner, node = np.tile(np.arange(count), 2), np.concatenate([graph.start, graph.end])
+    plain = degree[node] <= 2
+    stream = components(count + len(degree), owner[plain], count + node[plain])
     free = np.flatnonzero(degree == 1)
-    if len(free):
-        # The run's number is a third coordinate, so steep that only the same run is in reach.
-        apart = 10 * (np.ptp(graph.xy) + FARTHEST)
-        ends = cKDTree(np.column_stack([graph.xy[free], apart * of_node[free]]))
-        end = free[ends.query(np.column_stack([np.nan_to_num(xy), apart * of_line[line]]))[1]]
-        node = np.where(beside & (of_node[end] == of_line[line]), end, node)
-    return Outlets(np.where(nearest.distance <= FARTHEST, node, -1), nearest.distance)
-
-
-def _unbranched_runs(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each line and each node, the same from one junction to the next."""
-    count, node = len(graph.lines), np.concatenate([graph.start, graph.end])
-    plain = (graph.inflows + graph.outflows)[node] <= 2
-    line = np.tile(np.arange(count), 2)
-    run = components(count + len(graph.xy), line[plain], count + node[plain])
-    return run[:count], run[count:]
+    if not len(free):
+        return np.full(len(line), -1)
+    free = free[np.argsort(stream[count + free], kind="stable")]
+    # A stream has at most two free ends, which are neighbours in this order.
+    first = np.searchsorted(stream[count + free], stream[line])
+    ends = free[np.minimum([first, first + 1], len(free) - 1)]
+    fits = stream[count + ends] == stream[line]
+    distance = np.where(fits, np.linalg.norm(graph.xy[ends] - xy, axis=2), np.inf)
+    return np.where(fits[0], np.where(distance[0] <= distance[1], *ends), -1)
 
 
 def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarray:
     """The outlet nodes, with points that are far away or inside a network reported."""
-    graph, outlets = draft.graph, locate_outlets(draft.graph, xy)
-    far = outlets.node < 0
+    graph, node = draft.graph, locate_outlets(draft.graph, xy)
+    far = node < 0
     if len(xy) and far.all():
         raise ThalwegError(
             f"No outlet is within {metres(FARTHEST)} of a line; put the points on the river "
@@ -77,8 +70,8 @@ def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarr
             "the nearest line."
         )
         action = f"The outlet is more than {metres(FARTHEST)} from any line and was ignored."
-        draft.report("outlet", outlets.node[far], xy[far], action)
-    nodes = outlets.nodes
+        draft.report("outlet", node[far], xy[far], action)
+    nodes = np.unique(node[~far])
     draft.report_nodes(
         "outlet",
         nodes[(graph.outflows[nodes] > 0) & ((graph.inflows + graph.outflows)[nodes] > 1)],

@@ -80,7 +80,7 @@ def test_converging_outlets_are_two_networks():
     assert kinds(built) == ["converging"]
 
 
-@pytest.mark.parametrize("point", [(0, 0), (30, -40), (5, 250), (0, 450)])
+@pytest.mark.parametrize("point", [(0, 0), (30, -40), (5, 250), (0, 400), (0, 450)])
 def test_an_outlet_anywhere_along_the_last_reach_means_its_free_end(point):
     built = build([Y[0][::-1], Y[1], [(0, 400), (0, 500)], [(0, 0), (0, 400)]], outlets=[point])
     assert built.network.parent.tolist() == [2, 2, 3, -1]

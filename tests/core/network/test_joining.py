@@ -83,11 +83,11 @@ def test_a_mouth_is_not_joined_to_its_own_river():
     assert built.problems == []
 
 
-def test_heads_across_a_divide_are_not_joined():
+def test_heads_across_a_divide_are_flagged_but_not_joined():
     south = np.array([UPPER, LOWER, SIDE], dtype=float)
     built = build([*south, *(south * (1, -1) + (0, 2003))])
     assert built.network.network_count == 2
-    assert built.problems == []
+    assert kinds(built) == ["gap", "gap"]
 
 
 def test_a_reversed_tributary_with_a_gap_is_joined_and_turned():
