@@ -182,7 +182,7 @@ def _in_ssn2(model: Model, name: str) -> float | None:
 def _remark(estimate: Estimate) -> str:
     if estimate.fixed or estimate.bound:
         return "held fixed" if estimate.fixed else f"at its {estimate.bound} bound"
-    return "not determined by the data" if math.isnan(estimate.se) else ""
+    return "not determined" if math.isnan(estimate.se) else ""
 
 
 def _cross_validation(page: Page, model: Model, diagnostics: Columns) -> None:

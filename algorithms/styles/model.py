@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
 from qgis.core import (
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
@@ -41,7 +40,7 @@ def style_exceedance(layer: QgsVectorLayer) -> None:
 
 def style_diagnostics(layer: QgsVectorLayer) -> None:
     """By how many standard errors each site differs from what the others predict."""
-    edges = (-np.finfo(float).max, -2, -1, 1, 2, np.finfo(float).max)
+    edges = (-1e9, -2.0, -1.0, 1.0, 2.0, 1e9)
     classes = (
         ("Far below its prediction", DIVERGING[0], 4.0),
         ("Below", DIVERGING[1], 3.0),
@@ -50,7 +49,7 @@ def style_diagnostics(layer: QgsVectorLayer) -> None:
         ("Far above its prediction", DIVERGING[6], 4.0),
     )
     ranges = [
-        QgsRendererRange(float(low), float(high), marker(colour, size, outline=INK), tr(label))
+        QgsRendererRange(low, high, marker(colour, size, outline=INK), tr(label))
         for low, high, (label, colour, size) in zip(edges, edges[1:], classes)
     ]
     layer.setRenderer(QgsGraduatedSymbolRenderer("loo_z", ranges))

@@ -27,6 +27,7 @@ from .record import (
     Prior,
     Summary,
 )
+from .solvers import SOLVERS
 
 FORMAT, VERSION = "thalweg-model", 1
 LARGEST_FILE = 500_000_000
@@ -194,11 +195,10 @@ def _estimate(node: _Node) -> Estimate:
 
 def _prior(node: _Node) -> Prior:
     kind = node["kind"].text(*PRIOR_KINDS)
-    centre = node["centre"].number(math.nan if kind == "uniform" else None)
-    spread = node["spread"].number(math.nan if kind in ("uniform", "fixed") else None)
-    low = node["low"].number(None if kind == "uniform" else -math.inf)
-    high = node["high"].number(None if kind == "uniform" else math.inf)
-    node.require(low <= high and not spread < 0 and (kind != "lognormal" or centre > 0))
+    # What is left open is scaled to the network when a design is made.
+    centre, spread = (node[name].number(math.nan) for name in ("centre", "spread"))
+    low, high = node["low"].number(-math.inf), node["high"].number(math.inf)
+    node.require(low <= high and not spread < 0 and not (kind == "lognormal" and centre <= 0))
     return Prior(kind, centre, spread, low, high)
 
 
@@ -233,7 +233,7 @@ def _summary(node: _Node) -> Summary:
         node["method"].text(*METHODS),
         node["m2ll"].number(),
         node["aic"].number(math.nan),
-        node["solver"].text(),
+        node["solver"].text(*SOLVERS),
         node["coefficient_covariance"].square(),
         node["information"].square(),
         {name: value.number() for name, value in node["range_caps"].items()},

@@ -176,7 +176,7 @@ class Kriging:
             design, trend, scale = self._trend(usable)
             if self.model.family != GAUSSIAN:
                 linear = self._linear(usable)[0]
-                mean = link.of(weights @ link.inverse(linear))
+                mean = float(link.of(weights @ link.inverse(linear)))
                 weights = weights * link.slope(linear) / link.slope(mean)
             with self._explained():
                 kriged, variance = self._state.gls.factor.predict_sum(

@@ -115,14 +115,21 @@ class Search:
         return step, space.clip(point + np.where(shares, np.log1p(step * shares), step))
 
     def to_bounds(self, best: Trial, information: np.ndarray) -> Trial:
-        """Put at its bound each parameter that was creeping towards it."""
-        space = self.space
-        for index in np.flatnonzero((information.diagonal() < 0.5) & (space.kinds != "azimuth")):
-            point = best.point.copy()
-            point[index] = (space.lower if space.variances[index] else space.upper)[index]
-            m2ll = self._m2ll(point) if point[index] != best.point[index] else math.inf
-            if m2ll <= best.m2ll + 10 * self._tolerance:
-                best = Trial(point, m2ll, best.converged)
+        """Put at its bound each parameter that the data would as soon have there."""
+        space, nugget = self.space, np.array(self.space.names) == "nugget"
+        variances = np.linalg.inv(information + 1e-9 * np.eye(len(information))).diagonal()
+        for index in np.flatnonzero((np.abs(variances) > 1) & (space.kinds != "azimuth")):
+            bound = best.point.copy()
+            bound[index] = (space.lower if space.variances[index] else space.upper)[index]
+            options = [bound] if bound[index] != best.point[index] else []
+            if options and space.variances[index] and nugget.any() and not nugget[index]:
+                # A term with a very short range may only be standing in for the nugget.
+                options.append(np.where(nugget, np.logaddexp(bound, best.point[index]), bound))
+            for point in map(space.clip, options):
+                m2ll = self._m2ll(point)
+                if m2ll <= best.m2ll + 100 * self._tolerance:
+                    best = Trial(point, m2ll, best.converged)
+                    break
         return best
 
     def slopes(self, state: State, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
