@@ -28,7 +28,9 @@ def balance_report(balance: Balance, warnings: Sequence[str]) -> str:
     page = Page("Spatial balance")
     page.lead(balance_sentence(balance))
     page.warnings(warnings)
-    rows = [("These sites", balance.zeta, None, None, balance.ratio(balance.zeta))]
+    rows: list[tuple[object, ...]] = [
+        ("These sites", balance.zeta, None, None, balance.ratio(balance.zeta))
+    ]
     for name, values in (("GRTS samples", balance.grts), ("Random samples", balance.random)):
         mean = float(values.mean())
         rows.append((name, mean, *np.quantile(values, [0.05, 0.95]), balance.ratio(mean)))

@@ -27,7 +27,7 @@ def fieldwork_sentence(adjustment: Adjustment, following: Sequence[str]) -> str:
     if waiting := int(to_visit) - len(following):
         steps.append(f"the {counted(waiting, 'base site')} without a status")
     if following:
-        steps.append(f"the replacement {listing(following, 12)}")
+        steps.append(f"{counted(len(following), 'replacement')} ({listing(following, 6)})")
     ending = f"next, evaluate {' and '.join(steps)}" if steps else "no site is left to visit"
     return f"Sampled {sampled:,} of {counted(int(planned), 'planned site')}; {ending}."
 

@@ -44,7 +44,7 @@ def style_sample(layer: QgsVectorLayer) -> None:
 def style_fieldwork(layer: QgsVectorLayer) -> None:
     classes = [
         (SAMPLED, "Sampled", marker(GREEN, 3.2)),
-        (NON_TARGET, "Non-target", marker(GREY, 3.2, "cross_fill")),
+        (NON_TARGET, "Non-target", marker(GREY, 2.8, "square")),
         (DENIED, "Denied", marker(RED, 3.6, "triangle")),
         (UNUSED, "Not evaluated", marker("white", 2.2, outline=INK)),
     ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.columns import Columns, get_column, is_text
 from ...core.survey.balance import spatial_balance
-from ...core.survey.respondents import sites_in_use
+from ...core.survey.respondents import SurveyTable
 from ..reports.survey_balance import balance_report, balance_sentence
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm
@@ -79,7 +79,7 @@ class SpatialBalance(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         source, layer = read_frame(job, "FRAME"), job.layer("INPUT")
-        layer = layer.take(sites_in_use(layer.columns, len(layer), job.progress))
+        layer = layer.take(SurveyTable(layer.columns, len(layer), job.progress).in_use())
         rows, xy = points_in_metres(layer, source.plane, job.progress)
         intended = source.numbers(job.text("PROPORTIONAL_FIELD"))
         if intended is None and layer.has("siteuse", "ip") and _varies(layer.columns):

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.columns import as_labels, get_column, is_text
 from ...core.errors import ThalwegError, listing
 from ...core.survey.estimates import PERCENTS, VARIANCES, estimate_table, survey_estimates
-from ...core.survey.respondents import respondents
+from ...core.survey.respondents import SurveyTable
 from ..reports.survey_estimates import estimates_report, estimates_sentence
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm
@@ -113,9 +113,8 @@ class SurveyEstimates(Algorithm):
             strata = "stratum"
         parts = job.text("SUBPOPULATION_FIELD")
         response = _response(layer, field, job.flag("CATEGORICAL"))
-        used = respondents(
-            layer.columns, field, job.text("WEIGHT_FIELD") or "wgt", strata, job.progress
-        )
+        table = SurveyTable(layer.columns, len(layer), job.progress)
+        used = table.respondents(field, job.text("WEIGHT_FIELD") or "wgt", strata)
         confidence = (job.number("CONFIDENCE") or 95) / 100
         results = survey_estimates(
             response[used.rows],

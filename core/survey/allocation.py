@@ -15,7 +15,7 @@ from ..progress import Progress
 from .frames import Frame
 
 UNSTRATIFIED = "all"
-MOST_SITES = 1_000_000
+MOST_SITES, MOST_GROUPS = 1_000_000, 5000
 _PLURAL = {"stratum": "strata", "category": "categories"}
 
 
@@ -27,7 +27,7 @@ class Groups:
     index: np.ndarray
 
     @classmethod
-    def of(cls, values: Any, rows: np.ndarray, kind: str) -> Groups:
+    def of(cls, values: Any, rows: np.ndarray, kind: str, most: int = MOST_GROUPS) -> Groups:
         """The groups of the `rows` of a column; without one, a single group."""
         if values is None:
             return cls([UNSTRATIFIED], np.zeros(len(rows), dtype=np.int64))
@@ -40,7 +40,12 @@ class Groups:
                 f"The {kind} is empty in row {listing(empty + 1)}; "
                 f"fill it in, or leave out the features that have no {kind}."
             )
-        names = sorted(set(labels), key=str.casefold if is_text(column) else float)
+        names = sorted(sorted(set(labels)), key=str.casefold if is_text(column) else float)
+        if len(names) > most:
+            raise ThalwegError(
+                f"The {kind} has {len(names):,} different values and the limit is {most:,}; "
+                "choose a field with fewer classes."
+            )
         number = {name: index for index, name in enumerate(names)}
         return cls(names, np.array([number[label] for label in labels], dtype=np.int64)[item])
 
@@ -171,11 +176,11 @@ def _by_category(
     """The intensity that gives each category of a stratum its share of the sites, on average."""
     mass = groups.sums(intensity * frame.measure)
     expected = size * shares * (mass > 0) / shares[mass > 0].sum()
+    result = intensity * expected[groups.index] / mass[groups.index]
     if not frame.FINITE:
-        return intensity * expected[groups.index] / mass[groups.index]
+        return result
     _require_room(expected, groups.sums(frame.measure), groups.names, "category")
-    result = np.zeros(len(frame))
-    for index in np.flatnonzero(expected):
+    for index in np.unique(groups.index[result > 1]):
         members = groups.index == index
         result[members] = capped(intensity[members], expected[index])
     return result

@@ -20,7 +20,7 @@ from .variance import NEIGHBOURS, local_variance, local_weights, random_variance
 
 VARIANCES = ("local", "srs")
 PERCENTS = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0)
-MOST_GROUPS = 200
+MOST_SITES, MOST_CLASSES = 100_000, 200
 _MOST_CDF_VALUES = 500
 _BLOCK_CELLS = 1_000_000
 _TABLE: dict[str, type] = {
@@ -94,9 +94,10 @@ def survey_estimates(
     rows = np.flatnonzero(inside)
     domains: dict[str | None, np.ndarray] = {None: rows}
     if subpopulations is not None:
-        parts = _few_groups(subpopulations, rows, "subpopulation")
+        parts = Groups.of(subpopulations, rows, "subpopulation", MOST_CLASSES)
         domains.update({name: rows[parts.index == i] for i, name in enumerate(parts.names)})
-    categories = _few_groups(response, rows, "category").names if is_text(response) else []
+    is_category = is_text(response)
+    categories = Groups.of(response, rows, "response", MOST_CLASSES).names if is_category else []
 
     results = []
     for done, (name, members) in enumerate(domains.items()):
@@ -150,6 +151,11 @@ def _check(
         raise ThalwegError(f"{listing(percents)} are not all percentiles; give 0 to 100.")
     if response.shape != weight.shape:
         raise ThalwegError("The responses and weights differ in number; give one for each site.")
+    if len(weight) > MOST_SITES:
+        raise ThalwegError(
+            f"The sample has {len(weight):,} sites and the limit is {MOST_SITES:,}; "
+            "estimate one stratum or region at a time."
+        )
     faults = (
         (~(np.isfinite(weight) & (weight > 0)), "has no positive weight"),
         (is_missing(response) & inside, "has no response"),
@@ -164,16 +170,6 @@ def _check(
             f"Nothing can be estimated from {counted(int(inside.sum()), 'site')}; "
             "give at least 2 that have a response and a weight."
         )
-
-
-def _few_groups(values: Any, rows: np.ndarray, kind: str) -> Groups:
-    groups = Groups.of(values, rows, kind)
-    if len(groups.names) > MOST_GROUPS:
-        raise ThalwegError(
-            f"The {kind} has {len(groups.names):,} different values and the limit is "
-            f"{MOST_GROUPS}; choose a field with fewer classes."
-        )
-    return groups
 
 
 class _Design:

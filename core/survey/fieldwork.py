@@ -6,6 +6,7 @@ The method is the inverse sampling of Stevens and Olsen (2004, section 4.2).
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,16 @@ class Adjustment:
     tallies: list[Tally]
 
 
+def site_names(columns: Columns, count: int) -> np.ndarray:
+    """How messages name each site: by its `siteID`, or else its row."""
+    ids = next((as_labels(columns[key]) for key in columns if key.casefold() == "siteid"), None)
+    names = [f"row {row + 1}" for row in range(count)]
+    for row, label in enumerate(() if ids is None else ids):
+        if label is not None:
+            names[row] = label if label.casefold().startswith("site") else f"site {label}"
+    return np.array(names, dtype=object)
+
+
 def read_statuses(values: Any, names: np.ndarray) -> np.ndarray:
     """Statuses as people type them, as `STATUSES`. Empty means unused."""
     labels = as_labels(as_column(values))
@@ -69,7 +80,7 @@ def read_statuses(values: Any, names: np.ndarray) -> np.ndarray:
     if None in status:
         row = status.index(None)
         raise ThalwegError(
-            f"The status '{labels[row]}' of site {names[row]} is not known; write sampled, "
+            f"The status '{labels[row]}' of {names[row]} is not known; write sampled, "
             "non-target, denied or unused, or leave it empty for unused."
         )
     return np.array(status, dtype=object)
@@ -82,7 +93,7 @@ def adjust_weights(
 
     Sampled sites take over the weight of denied ones in their stratum and, if given, class.
     """
-    names = as_labels(get_column(sample, "siteID", "the sample"))
+    names = site_names(sample, len(get_column(sample, "siteID", "the sample")))
     order, ip, ip_over, base_size = _design(sample, names)
     status = read_statuses(status, names)
     sampled, denied, evaluated = status == SAMPLED, status == DENIED, status != UNUSED
@@ -98,7 +109,7 @@ def adjust_weights(
     chance = ip * base_used / base_size + ip_over * over_used
     if len(impossible := names[evaluated & (chance <= 0)]):
         raise ThalwegError(
-            f"Site {listing(impossible)} was evaluated with no base site of its stratum; "
+            f"No base site was evaluated in the stratum of {listing(impossible)}; "
             "include the base sample and its statuses."
         )
     evaluated_weight = np.divide(1.0, chance, out=np.zeros(len(ip)), where=evaluated)
@@ -115,11 +126,18 @@ def adjust_weights(
         spare = rows[over[rows] & ~evaluated[rows]]
         is_next[spare[:needed]] = True
         _review(name, names[rows], evaluated[rows], needed - len(spare), progress)
-        counts = [np.count_nonzero(status[rows] == kind) for kind in (SAMPLED, NON_TARGET, DENIED)]
-        extents = evaluated_weight[rows].sum(), evaluated_weight[rows] @ (sampled | denied)[rows]
-        tallies.append(
-            Tally(name, planned, *counts, waiting + min(needed, len(spare)), *map(float, extents))
+        counts = Counter(status[rows])
+        tally = Tally(
+            stratum=name,
+            planned=planned,
+            sampled=counts[SAMPLED],
+            non_target=counts[NON_TARGET],
+            denied=counts[DENIED],
+            to_visit=waiting + min(needed, len(spare)),
+            frame_extent=float(evaluated_weight[rows].sum()),
+            target_extent=float(evaluated_weight[rows] @ (sampled | denied)[rows]),
         )
+        tallies.append(tally)
     return Adjustment(status, evaluated_weight, weight, is_next, tallies)
 
 
@@ -130,13 +148,13 @@ def _design(sample: Columns, names: np.ndarray) -> list[np.ndarray]:
         valid = np.isfinite(column) & (column >= 0 if name == "ip_over" else column > 0)
         if not valid.all():
             raise ThalwegError(
-                f"The field '{name}' is empty or wrong at site {listing(names[~valid])}; "
+                f"The field '{name}' is empty or wrong at {listing(names[~valid])}; "
                 "use the sample as it was drawn, without added sites."
             )
     labels, counts = np.unique(names.astype(str), return_counts=True)
     if counts.max() > 1:
         raise ThalwegError(
-            f"Site {listing(labels[counts > 1])} is in the sample more than once; "
+            f"The sample has {listing(labels[counts > 1])} more than once; "
             "keep one row for each site."
         )
     return columns
@@ -184,8 +202,8 @@ def _review(
     last = np.flatnonzero(evaluated)[-1]
     if len(skipped := names[:last][~evaluated[:last]]):
         progress.warn(
-            f"Site {listing(skipped)} is unused although later ones were evaluated; the weights "
-            "hold only if that is by chance, so visit it, or mark it denied if it is out of reach."
+            f"Later sites were evaluated before {listing(skipped)}; final weights hold only if no "
+            "site is passed over, so visit each, or mark it denied if it is out of reach."
         )
     if shortfall > 0:
         progress.warn(

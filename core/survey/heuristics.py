@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
 
 from ..errors import ThalwegError, counted, listing
 from ..memory import require_memory
@@ -25,6 +27,7 @@ MOST_SITES = 100_000
 _PAPER_SIZE = 40
 _CONFLUENCE_RATIO = 0.01  # of a reach, between a confluence and its sites, as in the toy network
 _LEAST_GAP = 0.02  # of the cluster distance; it stands for the paper's grid of locations
+_TOUCHING_METRES = 0.5
 _MIDDLE_TRIALS = 20  # for each site
 _BYTES_PER_PAIR, _BLOCK_PAIRS = 24.0, 1_000_000
 
@@ -153,6 +156,15 @@ class _Layout:
         self.parts: list[Sites] = []
         self.count = self._clusters = 0
 
+    @cached_property
+    def is_source(self) -> np.ndarray:
+        """Headwaters; not the side channels of braids, which start where another reach ends."""
+        lines, is_top = self.network.lines, self.network.tree.inflows == 0
+        distance, other = cKDTree(lines.last).query(lines.first)
+        branches_off = (distance < _TOUCHING_METRES) & (other != np.arange(len(lines)))
+        is_source = is_top & ~branches_off
+        return is_source if is_source.any() else is_top
+
     def add(self, source: str, sizes: list[int]) -> None:
         """Add groups of these sizes, each around a first site from `source`."""
         if not sizes:
@@ -179,13 +191,15 @@ class _Layout:
     def add_confluences(self, count: int) -> None:
         """Add triplets: a site below a confluence, and one on each of its two largest streams."""
         network = self.network
-        below = self.rng.permutation(np.flatnonzero(network.tree.inflows > 1))[:count]
+        is_stream = network.tree.accumulate(self.is_source.astype(int)) > 0
+        below = np.flatnonzero(network.tree.sum_inflows(is_stream) > 1)
+        below = self.rng.permutation(below)[:count]
         if len(below) < count:
             self.progress.warn(
                 f"The design asks for {counted(count, 'confluence')} and the network has "
                 f"{len(below):,}, so the other sites go to headwaters."
             )
-        inflows = np.lexsort((-network.share, network.parent))
+        inflows = np.lexsort((-network.share, ~is_stream, network.parent))
         largest = np.searchsorted(network.parent[inflows], below)
         reach = np.column_stack([below, inflows[largest], inflows[largest + 1]]).ravel()
         ratio = np.tile([1 - _CONFLUENCE_RATIO, _CONFLUENCE_RATIO, _CONFLUENCE_RATIO], len(below))
@@ -206,7 +220,7 @@ class _Layout:
         return self._on(np.argsort(-length, kind="stable")[:count], count)
 
     def headwaters(self, count: int) -> Sites:
-        return self._on(self.rng.permutation(np.flatnonzero(self.network.tree.inflows == 0)), count)
+        return self._on(self.rng.permutation(np.flatnonzero(self.is_source)), count)
 
     def unconnected(self, count: int) -> Sites:
         """On reaches of which none flows into another."""

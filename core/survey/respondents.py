@@ -10,10 +10,11 @@ from ..columns import Columns, as_labels, get_column, get_numbers, is_missing
 from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
 from .allocation import Groups
-from .fieldwork import DENIED, NON_TARGET, SAMPLED, read_statuses
+from .fieldwork import DENIED, NON_TARGET, SAMPLED, read_statuses, site_names
 from .sampling import OVER
 
 STATUS_FIELD, EVALUATED_WEIGHT_FIELD = "evalstatus", "wgt_eval"
+_ADJUST = "run 'Adjust weights after fieldwork'"
 
 
 class Respondents(NamedTuple):
@@ -25,134 +26,133 @@ class Respondents(NamedTuple):
     """False at non-target sites, which tell how uncertain the population's extent is."""
 
 
-def respondents(
-    columns: Columns,
-    response_field: str,
-    weight_field: str,
-    stratum_field: str | None = None,
-    progress: Progress = QUIET,
-) -> Respondents:
-    """Sort out a table of sites: Thalweg's own, before or after adjustment, or any other."""
-    present = {name.casefold() for name in columns}
-    answered = ~is_missing(get_column(columns, response_field))
-    weight = get_numbers(columns, weight_field).copy()
-    names = np.array([f"in row {row + 1}" for row in range(len(weight))], dtype=object)
-    if "siteid" in present:
-        names = as_labels(get_column(columns, "siteID"))
-    faults = ((weight < 0, "negative"), (answered & ~np.isfinite(weight), "empty"))
-    for bad, fault in faults:
-        if bad.any():
-            raise ThalwegError(
-                f"The weight '{weight_field}' is {fault} at site {listing(names[bad])}; give it a "
-                "positive weight, or 0 to leave it out."
+class SurveyTable:
+    """A table of `count` sites: Thalweg's own, before or after adjustment, or any other."""
+
+    def __init__(self, columns: Columns, count: int, progress: Progress = QUIET) -> None:
+        self.columns, self.progress = columns, progress
+        self.names = site_names(columns, count)
+        self.is_adjusted = self._has(STATUS_FIELD, EVALUATED_WEIGHT_FIELD, "wgt")
+        uses = get_column(columns, "siteuse") if self._has("siteuse") else [None] * count
+        self.over = np.array([str(use).casefold() == OVER for use in uses], dtype=bool)
+
+    def in_use(self) -> np.ndarray:
+        """The rows that were sampled or, before the fieldwork, are planned to be."""
+        used, others = ~self.over, "of the oversample"
+        if self.is_adjusted:
+            used, others = get_numbers(self.columns, "wgt") > 0, "that were not sampled"
+        if used.all() or not used.any():
+            return np.arange(len(used))
+        self.progress.warn(f"Left out the sites {others}: {np.sum(~used):,} of {len(used):,}.")
+        return np.flatnonzero(used)
+
+    def respondents(
+        self, response_field: str, weight_field: str, stratum_field: str | None = None
+    ) -> Respondents:
+        answered = ~is_missing(get_column(self.columns, response_field))
+        weight = self._weights(weight_field, answered)
+        non_target = np.zeros(len(weight), dtype=bool)
+        if self.is_adjusted and weight_field.casefold() == "wgt":
+            non_target = self._non_target(weight)
+        elif self._is_planned(weight_field, weight):
+            self._review_plan(answered, weight)
+            weight[self.over] = 0.0
+        elif weight_field != EVALUATED_WEIGHT_FIELD and weight[self.over & answered].any():
+            self.progress.warn(
+                f"Oversample sites are included, which is right only if '{weight_field}' was "
+                "adjusted for them."
             )
-    weight[~np.isfinite(weight)] = 0.0
-    non_target = np.zeros(len(weight), dtype=bool)
-    if weight_field.casefold() == "wgt" and {STATUS_FIELD, EVALUATED_WEIGHT_FIELD} <= present:
-        non_target = _check_adjusted(columns, names, weight)
-    elif {"siteuse", "ip"} <= present and weight_field.casefold() in ("wgt", "wgt_sub"):
-        weight[_unused_oversample(columns, names, weight, answered, progress)] = 0.0
-    elif "siteuse" in present and (weight[_is_oversample(columns) & answered] > 0).any():
-        progress.warn(
-            f"Oversample sites are included, which is right only if '{weight_field}' was "
-            "adjusted for them."
-        )
-    if len(unweighted := names[answered & (weight == 0) & ~_is_oversample(columns)]):
-        progress.warn(
-            f"Left out {counted(len(unweighted), 'site')} with a response but a weight of 0 "
-            f"(site {listing(unweighted)})."
-        )
-    if (silent := ~answered & (weight > 0)).any():
-        progress.warn(
-            f"Left out {counted(int(silent.sum()), 'site')} with no value of '{response_field}' "
-            f"(site {listing(names[silent])}), so totals and extents lack the "
-            f"{weight[silent].sum() / weight.sum():.1%} of the population that they stand for; "
-            "to cover it, mark them denied and run 'Adjust weights after fieldwork'."
-        )
-    used = answered & (weight > 0)
-    if stratum_field is not None:
-        strata = as_labels(get_column(columns, stratum_field))
-        Groups.of(strata, np.flatnonzero(used | non_target), "stratum")  # names the table's rows
-        if unseen := sorted(set(strata) - set(strata[used | non_target]) - {None}):
-            progress.warn(
+        self._report_losses(response_field, answered, weight)
+        used = answered & (weight > 0)
+        rows = np.flatnonzero(used | non_target)
+        if stratum_field is not None:
+            self._check_strata(get_column(self.columns, stratum_field), rows)
+        if non_target.any():
+            weight[non_target] = get_numbers(self.columns, EVALUATED_WEIGHT_FIELD)[non_target]
+        return Respondents(rows, weight[rows], used[rows])
+
+    def _has(self, *fields: str) -> bool:
+        return {name.casefold() for name in self.columns}.issuperset(fields)
+
+    def _statuses(self) -> np.ndarray:
+        return read_statuses(get_column(self.columns, STATUS_FIELD), self.names)
+
+    def _weights(self, field: str, answered: np.ndarray) -> np.ndarray:
+        weight = get_numbers(self.columns, field)
+        for bad, fault in ((weight < 0, "negative"), (answered & ~np.isfinite(weight), "empty")):
+            if bad.any():
+                raise ThalwegError(
+                    f"The weight '{field}' is {fault} at {listing(self.names[bad])}; give it a "
+                    "positive weight, or 0 to leave it out."
+                )
+        return np.where(np.isfinite(weight), weight, 0.0)
+
+    def _non_target(self, weight: np.ndarray) -> np.ndarray:
+        """The non-target sites, provided that no status was changed after the adjustment."""
+        status = self._statuses()
+        evaluated = get_numbers(self.columns, EVALUATED_WEIGHT_FIELD) > 0
+        stale = (status == SAMPLED) != (weight > 0)
+        stale |= ((status == NON_TARGET) | (status == DENIED)) & ~evaluated
+        if stale.any():
+            raise ThalwegError(
+                f"The status of {listing(self.names[stale])} does not fit its weight; "
+                f"{_ADJUST} again."
+            )
+        return status == NON_TARGET
+
+    def _is_planned(self, field: str, weight: np.ndarray) -> bool:
+        """Whether the weights are still those that the sample was drawn with."""
+        if not self._has("siteuse", "ip") or field.casefold() not in ("wgt", "wgt_sub"):
+            return False
+        products = (weight * get_numbers(self.columns, "ip"))[weight > 0]
+        return field.casefold() == "wgt_sub" or bool(np.allclose(products, 1.0, rtol=1e-3))
+
+    def _review_plan(self, answered: np.ndarray, weight: np.ndarray) -> None:
+        """Planned weights fit only the whole base sample."""
+        over = self.over
+        changed = over & answered & (weight > 0) & (~over & ~answered).any()
+        if self._has(STATUS_FIELD, "n_base"):
+            status = self._statuses()
+            lost = (status == NON_TARGET) | (status == DENIED)
+            changed |= (weight > 0) & np.where(over, status == SAMPLED, lost)
+        if changed.any():
+            raise ThalwegError(
+                f"Sites were lost or replaced ({listing(self.names[changed])}) but the weights are "
+                f"those of the plan; {_ADJUST}, with the sites that have this response marked as "
+                "sampled, and use the field wgt of its output."
+            )
+        if self._has("stratum", "n_base"):
+            strata = Groups.of(get_column(self.columns, "stratum"), np.arange(len(over)), "stratum")
+            if (strata.sums(~over)[strata.index] != get_numbers(self.columns, "n_base")).any():
+                self.progress.warn(
+                    "The table does not have one row for each site of the base sample, so totals "
+                    f"and extents are off; for a panel or a part of the sample, first {_ADJUST}."
+                )
+        if over.any():
+            say = self.progress.warn if (over & answered).any() else self.progress.info
+            say(
+                f"Left out {counted(int(over.sum()), 'oversample site')}, as the weights are those "
+                f"of the base sample; if some were used, first {_ADJUST}."
+            )
+
+    def _report_losses(self, field: str, answered: np.ndarray, weight: np.ndarray) -> None:
+        if len(unweighted := self.names[answered & (weight == 0) & ~self.over]):
+            self.progress.warn(
+                f"Left out {counted(len(unweighted), 'site')} with a response but a weight of 0 "
+                f"({listing(unweighted)})."
+            )
+        if (silent := ~answered & (weight > 0)).any():
+            self.progress.warn(
+                f"Left out {counted(int(silent.sum()), 'site')} with no value of '{field}' "
+                f"({listing(self.names[silent])}), so totals and extents lack the "
+                f"{weight[silent].sum() / weight.sum():.1%} of the population that they stand for; "
+                f"to cover it, mark them denied and {_ADJUST}."
+            )
+
+    def _check_strata(self, column: np.ndarray, rows: np.ndarray) -> None:
+        seen = Groups.of(column, rows, "stratum").names
+        if unseen := sorted(set(as_labels(column)) - {*seen, None}):
+            self.progress.warn(
                 f"The stratum {listing(unseen)} has no site with a response, so the estimates "
                 "leave it out."
             )
-    if non_target.any():
-        weight[non_target] = get_numbers(columns, EVALUATED_WEIGHT_FIELD)[non_target]
-    rows = np.flatnonzero(used | non_target)
-    return Respondents(rows, weight[rows], used[rows])
-
-
-def sites_in_use(columns: Columns, count: int, progress: Progress = QUIET) -> np.ndarray:
-    """Of `count` sites, those that were sampled or, before the fieldwork, are planned to be."""
-    present = {name.casefold() for name in columns}
-    if {STATUS_FIELD, EVALUATED_WEIGHT_FIELD, "wgt"} <= present:
-        used, others = get_numbers(columns, "wgt") > 0, "that were not sampled"
-    else:
-        used = ~_is_oversample(columns) if "siteuse" in present else np.ones(count, dtype=bool)
-        others = "of the oversample"
-    if used.all() or not used.any():
-        return np.arange(count)
-    progress.warn(f"Left out the sites {others}: {np.count_nonzero(~used):,} of {count:,}.")
-    return np.flatnonzero(used)
-
-
-def _is_oversample(columns: Columns) -> np.ndarray:
-    name = next((name for name in columns if name.casefold() == "siteuse"), None)
-    if name is None:
-        return np.zeros(len(columns[next(iter(columns))]), dtype=bool)
-    return np.array([str(use).casefold() == OVER for use in columns[name]], dtype=bool)
-
-
-def _check_adjusted(columns: Columns, names: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The non-target sites, provided that no status was changed after the adjustment."""
-    status = read_statuses(get_column(columns, STATUS_FIELD), names)
-    evaluated = get_numbers(columns, EVALUATED_WEIGHT_FIELD) > 0
-    lost = (status == NON_TARGET) | (status == DENIED)
-    stale = ((status == SAMPLED) != (weight > 0)) | (lost & ~evaluated)
-    if stale.any():
-        raise ThalwegError(
-            f"The status of site {listing(names[stale])} does not fit its weight; "
-            "run 'Adjust weights after fieldwork' again."
-        )
-    return status == NON_TARGET
-
-
-def _unused_oversample(
-    columns: Columns,
-    names: np.ndarray,
-    weight: np.ndarray,
-    answered: np.ndarray,
-    progress: Progress,
-) -> np.ndarray:
-    """The oversample of a sample whose weights are still those of its base sites."""
-    over = _is_oversample(columns)
-    if not np.allclose((weight * get_numbers(columns, "ip"))[over & (weight > 0)], 1.0, 1e-3):
-        return np.zeros(len(over), dtype=bool)  # the user has adjusted the weights
-    changed = over & answered & (weight > 0) & (~over & ~answered).any()
-    present = {name.casefold() for name in columns}
-    if {STATUS_FIELD, "n_base"} <= present:
-        status = read_statuses(get_column(columns, STATUS_FIELD), names)
-        changed |= (status == NON_TARGET) | (status == DENIED) | (over & (status == SAMPLED))
-    if changed.any():
-        raise ThalwegError(
-            f"Sites were lost or replaced (site {listing(names[changed])}) but the weights are "
-            "those of the plan; run 'Adjust weights after fieldwork', with the sites that have "
-            "this response marked as sampled, and use the field wgt of its output."
-        )
-    if {"stratum", "n_base"} <= present:
-        strata = Groups.of(get_column(columns, "stratum"), np.arange(len(over)), "stratum")
-        if (strata.sums(~over)[strata.index] != get_numbers(columns, "n_base")).any():
-            progress.warn(
-                "The table does not have one row for each site of the base sample, so totals and "
-                "extents are off; for a panel or a part of the sample, first run 'Adjust weights "
-                "after fieldwork' on it."
-            )
-    if over.any():
-        say = progress.warn if (over & answered).any() else progress.info
-        say(
-            f"Left out {counted(int(over.sum()), 'oversample site')}, as the weights are those of "
-            "the base sample; if some were used, run 'Adjust weights after fieldwork' first."
-        )
-    return over

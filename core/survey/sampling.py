@@ -12,7 +12,7 @@ from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
 from ..seeds import generator, resolve_seed
 from .allocation import Stratum, allocate
-from .frames import Frame
+from .frames import AreaFrame, Frame
 from .quadrants import Picks
 from .selection import Selection, select
 from .substitution import Spacing, Spares, with_legacy
@@ -20,6 +20,7 @@ from .substitution import Spacing, Spares, with_legacy
 METHODS = ("grts", "random")
 BASE, OVER, LEGACY = "base", "over", "legacy"
 _SUSPECT_METRES, _LOST_METRES = 200.0, 2000.0
+_OVERLAP_PROBES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,14 @@ def grts(
     if least_distance > 0:
         _keep_apart(draws, least_distance, progress.part(0.9, 1.0))
     parts = [draw.sample() for draw in draws]
-    return Sample(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Sample)))
+    sample = Sample(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Sample)))
+    probes = sample.xy[:: 1 + len(sample) // _OVERLAP_PROBES]
+    if isinstance(frame, AreaFrame) and len(rows := frame.overlaps_at(probes)):
+        progress.warn(
+            f"Polygons overlap (row {listing(rows + 1)}), and their common area counts once for "
+            "each in the weights; unless that is meant, dissolve them first."
+        )
+    return sample
 
 
 class _Draw:

@@ -72,8 +72,8 @@ def test_a_table_needs_no_coordinates_for_srs():
 @pytest.mark.parametrize(
     ("fields", "parameters", "message"),
     [
-        ({"weight": [1.0, 1, -1, 1]}, {}, "'weight' is negative at site in row 3"),
-        ({"weight": [1.0, None, 1, 1]}, {}, "'weight' is empty at site in row 2"),
+        ({"weight": [1.0, 1, -1, 1]}, {}, "'weight' is negative at row 3"),
+        ({"weight": [1.0, None, 1, 1]}, {}, "'weight' is empty at row 2"),
         ({"response": ["1.5", "<0.05", "2", "3"]}, {}, "'<0.05'"),
         ({"response": [None] * 4}, {}, "from 0 sites"),
         ({"zone": ["a", "a", None, "a"]}, {"STRATUM_FIELD": "zone"}, "empty in row 3"),

@@ -5,7 +5,7 @@ from support.surveys import scattered, unit_square
 from thalweg.core.columns import as_column
 from thalweg.core.errors import ThalwegError, ThalwegWarning
 from thalweg.core.survey import Frame, adjust_weights, grts
-from thalweg.core.survey.respondents import respondents
+from thalweg.core.survey.respondents import SurveyTable
 
 RIVER = Frame.of_lines([[(0, 0), (1000, 0)]])
 
@@ -99,13 +99,13 @@ def test_denied_sites_pass_their_weight_to_their_own_class():
 
 
 def test_a_skipped_site_is_reported():
-    with pytest.warns(ThalwegWarning, match="Site-2 is unused"):
+    with pytest.warns(ThalwegWarning, match="evaluated before Site-2"):
         adjust_weights(grts(RIVER, 3, seed=1).columns, ["sampled", None, "sampled"])
 
 
 @pytest.mark.parametrize(
     ("status", "message"),
-    [(["sampled", "dry", ""], "'dry' of site Site-2"), ([None] * 3, "No site has a status")],
+    [(["sampled", "dry", ""], "'dry' of Site-2"), ([None] * 3, "No site has a status")],
 )
 def test_unknown_statuses_are_refused(status, message):
     with pytest.raises(ThalwegError, match=message):
@@ -117,37 +117,42 @@ def table(response, **changes):
     return {name: as_column(values) for name, values in columns.items()}
 
 
+def respondents(columns):
+    return SurveyTable(columns, len(columns["z"])).respondents("z", "wgt")
+
+
 def test_an_unused_oversample_never_enters_an_estimate():
-    assert respondents(table([1, 2, 3, 4, None, None]), "z", "wgt").rows.tolist() == [0, 1, 2, 3]
+    assert respondents(table([1, 2, 3, 4, None, None])).rows.tolist() == [0, 1, 2, 3]
     with pytest.warns(ThalwegWarning, match="Left out 2 oversample sites"):
-        assert respondents(table(range(6)), "z", "wgt").weight.sum() == pytest.approx(1000)
+        assert respondents(table(range(6))).weight.sum() == pytest.approx(1000)
 
 
 def test_weights_that_the_user_adjusted_are_trusted():
-    assert len(respondents(table(range(6), wgt=[1000 / 6] * 6), "z", "wgt").rows) == 6
+    with pytest.warns(ThalwegWarning, match="Oversample sites are included"):
+        assert len(respondents(table(range(6), wgt=[1000 / 6] * 6)).rows) == 6
 
 
 def test_missing_responses_are_counted_with_their_share():
     with pytest.warns(ThalwegWarning, match=r"Site-2\), so totals and extents lack the 25.0%"):
-        assert len(respondents(table([1, None, 3, 4, None, None]), "z", "wgt").rows) == 3
+        assert len(respondents(table([1, None, 3, 4, None, None])).rows) == 3
 
 
 def test_a_part_of_the_base_sample_is_reported():
     part = {name: column[:3] for name, column in table(range(6)).items()}
     with pytest.warns(ThalwegWarning, match="totals and extents are off"):
-        respondents(part, "z", "wgt")
+        respondents(part)
 
 
 @pytest.mark.parametrize(
     ("response", "changes", "message"),
     [
-        ([1, None, 3, 4, 5, None], {}, "lost or replaced .site Site-5"),
-        (range(6), {"evalstatus": statuses(6, non_target=1)}, "lost or replaced .site Site-1"),
+        ([1, None, 3, 4, 5, None], {}, "lost or replaced .Site-5"),
+        (range(6), {"evalstatus": statuses(6, non_target=1)}, "lost or replaced .Site-1"),
         (range(6), {"evalstatus": statuses(6, denied=1), "wgt_eval": [1] * 6}, "does not fit"),
-        (range(6), {"wgt": [1, -2, 1, 1, 1, 1]}, "negative at site Site-2"),
-        (range(6), {"wgt": [1, None, 1, 1, 1, 1]}, "empty at site Site-2"),
+        (range(6), {"wgt": [1, -2, 1, 1, 1, 1]}, "negative at Site-2"),
+        (range(6), {"wgt": [1, None, 1, 1, 1, 1]}, "empty at Site-2"),
     ],
 )
 def test_weights_that_do_not_fit_the_fieldwork_are_refused(response, changes, message):
     with pytest.raises(ThalwegError, match=message):
-        respondents(table(response, **changes), "z", "wgt")
+        respondents(table(response, **changes))

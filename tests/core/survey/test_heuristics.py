@@ -7,6 +7,8 @@ from support.rivers import random_network
 from thalweg.core.errors import ThalwegError, ThalwegWarning
 from thalweg.core.network.distances import stream_pairs
 from thalweg.core.network.generation import generate_sites
+from thalweg.core.network.lines import Lines
+from thalweg.core.network.network import Network
 from thalweg.core.network.simulation import simulate_network
 from thalweg.core.progress import Progress
 from thalweg.core.survey import heuristic_design
@@ -85,6 +87,19 @@ def test_separate_branches_share_no_flow(size):
         sites = heuristic_design(NETWORK, "U1", size, seed=seed)
         cluster = sites.columns["cluster"]
         assert np.array_equal(stream_pairs(sites).connected, cluster[:, None] == cluster)
+
+
+def test_the_side_channel_of_a_braid_is_no_headwater_and_makes_no_confluence():
+    lines = [
+        [(0, 100), (0, 0)],
+        [(0, 200), (0, 100)],
+        [(0, 200), (30, 150), (0, 100)],
+        [(-50, 300), (0, 200)],
+        [(50, 300), (0, 200)],
+    ]
+    network = Network.of([-1, 0, 0, 1, 1], Lines.of(lines))
+    for seed in range(10):
+        assert sorted(heuristic_design(network, "C1", 5, seed=seed).reach) == [1, 3, 3, 4, 4]
 
 
 def test_a_single_outlet_site_is_at_the_mouth():

@@ -252,6 +252,12 @@ def test_what_cannot_be_drawn_is_reported():
         assert grts(frame, 9, proportional_to=range(10)).row.min() == 1
 
 
+def test_overlapping_polygons_are_reported():
+    frame = Frame.of_polygons([[square(0, 0, 2)], [square(9, 9, 1)], [square(1, 0, 2)]])
+    with pytest.warns(ThalwegWarning, match=r"overlap \(row 1 and 3\)"):
+        grts(frame, 20, seed=1)
+
+
 def test_cancelling_stops_the_draw():
     with pytest.raises(Cancelled):
         grts(unit_square(), 5, progress=Progress(is_cancelled=lambda: True))
