@@ -18,6 +18,7 @@ from ..shared.job import Job
 from ..shared.layer import Layer
 from ..shared.plane import transform
 
+MOST_WAYPOINTS = 100_000
 _BACKUP = "back-up"
 _USES = {"over": _BACKUP}
 _SYMBOLS = {"existing": "Flag, Green", "legacy": "Flag, Green", _BACKUP: "Flag, Red"}
@@ -106,6 +107,11 @@ class ExportPlan(Algorithm):
 def _located(job: Job, layer: Layer) -> tuple[Layer, np.ndarray]:
     """A feature for each point, and its longitude and latitude."""
     rows, xy = layer_points(layer)
+    if len(rows) > MOST_WAYPOINTS:
+        raise ThalwegError(
+            f"There are {len(rows):,} points in {layer.title} and the limit is {MOST_WAYPOINTS:,}; "
+            "select those that are to be visited."
+        )
     if not layer.crs.isValid():
         raise ThalwegError(
             f"No CRS is set for {layer.title}, so its places on Earth are unknown; set its CRS "

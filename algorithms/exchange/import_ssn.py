@@ -15,7 +15,7 @@ from ...core.errors import ThalwegError, listing
 from ...core.network.network import Network
 from ...core.network.sites import Sites
 from ...core.network.ssn import ssn_network, ssn_sites
-from ...core.network.stored import SITE_FIELDS, site_fields
+from ...core.network.stored import site_fields
 from ...core.progress import Progress
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm
@@ -100,6 +100,8 @@ class ImportSsn(Algorithm):
                 f"There is no edges.gpkg or edges.shp in {folder}; choose the .ssn folder itself."
             )
         sets = {"SITES": files.get("sites"), "PREDICTIONS": _prediction_set(job, files)}
+        if sets["SITES"] is None and job.wants("SITES"):
+            progress.warn("The folder has no observed sites.")
         edges = read_file(files["edges"], progress.part(0.0, 0.4))
         if not edges.crs.isValid() and job.given("CRS"):
             edges = replace(edges, crs=job.get("Crs", "CRS"))
@@ -120,11 +122,17 @@ class ImportSsn(Algorithm):
         afv = ("afv",) if (additive or "").casefold() == "afv" else ()
         replaced = _EXPORTED_FIELDS if edges.has(*_EXPORTED_FIELDS) else afv
         # Everything is read before anything is written, so that a fault leaves no outputs.
-        points = {
-            name: _points(path, network, plane, afv, progress.part(0.4, 0.8))
-            for name, path in sets.items()
-            if job.wants(name)
-        }
+        points = {}
+        for name in filter(job.wants, sets):
+            try:
+                points[name] = _points(sets[name], network, plane, afv, progress.part(0.4, 0.8))
+            except ThalwegError as error:
+                progress.check()
+                if name == "SITES" or job.given("PREDICTION_SET"):
+                    raise
+                # Nobody asked for this layer, which may be something else kept in the folder.
+                progress.warn(f"No prediction set was read. {error}")
+                points[name] = _points(None, network, plane, afv, progress)
         attributes = edges.without(*_EDGE_FIELDS, *replaced)
         job.write("NETWORK", network_layer(network, plane, attributes), style_network)
         for name, layer in points.items():
@@ -168,4 +176,4 @@ def _points(
     if moved is not None and not is_text(moved):
         fields["snapdist"] = moved * plane.metres_per_unit
     attributes = layer.without(*_POINT_FIELDS, *replaced)
-    return attributes.with_geometry(plane.point_layer(sites.xy)).with_fields(fields, SITE_FIELDS)
+    return attributes.with_geometry(plane.point_layer(sites.xy)).with_fields(fields)

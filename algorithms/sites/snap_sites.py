@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.columns import get_column
 from ...core.errors import ThalwegError, counted, listing
 from ...core.network.placement import place_sites
 from ...core.network.snapping import ELSEWHERE, rival_reaches, usual_limit
@@ -23,7 +24,9 @@ from .misplacement import explain_layer, explain_points
 from .reach_fields import with_reach_fields
 
 _DOUBT_FIELDS = ("ambiguous", "alt_rid", "alt_dist")
-_REJECTION_FIELDS = ("reason", "snapdist")
+_TOO_FAR, _OFF_THE_MAP, _EMPTY = "no stream within", "coordinates outside the CRS", "no geometry"
+_FAR = 200.0
+_ON_THE_LINE = 1e-6  # metres; lets a largest distance of 0 keep the points that lie on a line
 
 
 class SnapSites(Algorithm):
@@ -81,57 +84,45 @@ class SnapSites(Algorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        network, layer, progress = read_network(job), job.layer("INPUT"), job.progress
-        layer, given = _one_point_each(layer)
+        network, progress = read_network(job), job.progress
+        layer, given = _one_point_each(_without_verdicts(job.layer("INPUT")))
         if network.plane.crs.isValid() and not layer.crs.isValid():
             progress.warn(f"No CRS is set for {layer.title}, so the network's is assumed.")
         xy = network.plane.to_metres(given, layer.crs)
-        distance = network.network.line_index.nearest(xy, progress=progress.part(0, 0.3)).distance
+        distance = network.network.line_index.nearest(xy, progress=progress).distance
+        progress.update(0.3)
         limit = job.number("MAX_DISTANCE")
         limit = usual_limit(distance) if limit is None else limit
-        # A point on a line is seldom exactly on it.
-        near = distance <= limit + 1e-6
+        near = distance <= limit + _ON_THE_LINE
         if not near.any() and distance.min() > ELSEWHERE:
             raise _all_far(job, layer, network, given, distance)
-
-        places = stored_places(layer, np.arange(len(layer)))
-        places = {name: column[near] for name, column in places.items() if column is not None}
-        kept = layer.take(near)
-        sites, moved = place_sites(network.network, xy[near], **places, progress=progress)
-        rival = rival_reaches(network.network, xy[near], sites.reach, moved, progress)
-        ambiguous = rival.line >= 0
-        doubts = (ambiguous, np.ma.array(network.network.rid[rival.line], mask=~ambiguous))
-        if kept.has(*SITE_FIELDS, *_DOUBT_FIELDS):
-            kept = kept.without(*_DOUBT_FIELDS)
-        kept = with_reach_fields(kept, network, sites.reach, job.fields("REACH_FIELDS"), progress)
-        snapped = site_layer(sites, network.plane, kept, moved)
-        snapped = snapped.with_fields(dict(zip(_DOUBT_FIELDS, (*doubts, rival.distance))))
-        job.write("OUTPUT", snapped, style_snapped)
+        snapped = _snapped(job, layer, near, network, xy[near])
+        progress.update(0.6)
         rejected = _rejected(job, layer.take(~near), network, given[~near], distance[~near], limit)
-        job.write("REJECTED", rejected, style_rejected)
-
-        if len(sites):
-            progress.info(
-                f"Snapped {counted(len(sites), 'site')} at "
-                f"{counted(int(sites.location.max()) + 1, 'location')}; the median move was "
-                f"{np.median(moved):,.1f} m and the longest {moved.max():,.1f} m."
-            )
         if len(rejected):
             progress.warn(
                 f"Rejected {counted(len(rejected), 'feature')} of {layer.title} without a point "
                 f"within {limit:,g} m of a stream (row {listing(np.flatnonzero(~near) + 1)}); "
-                "see the rejected layer, or raise the largest distance."
+                "the rejected layer gives the reasons."
             )
-        if ambiguous.any():
-            progress.warn(
-                f"Another stream is nearly as close to {counted(int(ambiguous.sum()), 'site')} "
-                f"(pid {listing(sites.pid[ambiguous])}); check them on the map."
-            )
+        job.write("OUTPUT", snapped, style_snapped)
+        job.write("REJECTED", rejected, style_rejected)
         return {
-            "SNAPPED_COUNT": len(sites),
+            "SNAPPED_COUNT": len(snapped),
             "REJECTED_COUNT": len(rejected),
-            "AMBIGUOUS_COUNT": int(ambiguous.sum()),
+            "AMBIGUOUS_COUNT": int(snapped.columns["ambiguous"].sum()),
         }
+
+
+def _without_verdicts(layer: Layer) -> Layer:
+    """Without the fields that an earlier run added to its snapped or its rejected sites."""
+    if layer.has(*SITE_FIELDS, *_DOUBT_FIELDS):
+        layer = layer.without(*_DOUBT_FIELDS)
+    if layer.has("reason", "snapdist"):
+        reasons = get_column(layer.columns, "reason")
+        if all(str(reason).startswith((_TOO_FAR, _OFF_THE_MAP, _EMPTY)) for reason in reasons):
+            return layer.without("reason", *(() if layer.has(*SITE_FIELDS) else ("snapdist",)))
+    return layer
 
 
 def _one_point_each(layer: Layer) -> tuple[Layer, np.ndarray]:
@@ -141,6 +132,38 @@ def _one_point_each(layer: Layer) -> tuple[Layer, np.ndarray]:
     rows, xy = np.concatenate([rows, empty]), np.vstack([xy, np.full((len(empty), 2), np.nan)])
     order = np.argsort(rows, kind="stable")
     return layer.take(rows[order]), xy[order]
+
+
+def _snapped(
+    job: Job, layer: Layer, near: np.ndarray, network: NetworkLayer, xy: np.ndarray
+) -> Layer:
+    """The `near` features of `layer`, which lie at `xy`, on the network."""
+    progress, stored = job.progress, stored_places(layer, np.arange(len(layer)))
+    places = {name: column[near] for name, column in stored.items() if column is not None}
+    sites, moved = place_sites(network.network, xy, **places, progress=progress)
+    rival = rival_reaches(network.network, xy, sites.reach, moved, progress)
+    ambiguous, far = rival.line >= 0, moved > _FAR
+    if len(sites):
+        progress.info(
+            f"Snapped {counted(len(sites), 'site')} at "
+            f"{counted(int(sites.location.max()) + 1, 'location')}; the median move was "
+            f"{np.median(moved):,.1f} m and the longest {moved.max():,.1f} m."
+        )
+    if far.any() and not job.given("MAX_DISTANCE"):
+        progress.warn(
+            f"Moved {counted(int(far.sum()), 'site')} by over {_FAR:g} m (pid "
+            f"{listing(sites.pid[far])}); set the largest distance if that is too far."
+        )
+    if ambiguous.any():
+        progress.warn(
+            f"Another stream is nearly as close to {counted(int(ambiguous.sum()), 'site')} "
+            f"(pid {listing(sites.pid[ambiguous])}); check them on the map."
+        )
+    names = job.fields("REACH_FIELDS")
+    attributes = with_reach_fields(layer.take(near), network, sites.reach, names, progress)
+    other = np.ma.array(network.network.rid[rival.line], mask=~ambiguous)
+    doubts = dict(zip(_DOUBT_FIELDS, (ambiguous, other, rival.distance)))
+    return site_layer(sites, network.plane, attributes, moved).with_fields(doubts)
 
 
 def _all_far(
@@ -168,14 +191,12 @@ def _rejected(
     distance: np.ndarray,
     limit: float,
 ) -> Layer:
-    reason = np.full(len(layer), f"over {limit:,g} m from a stream", dtype=object)
-    reason[~np.isfinite(distance)] = "its coordinates are outside its CRS"
-    reason[np.isnan(xy[:, 0])] = "no geometry"
+    reason = np.full(len(layer), f"{_TOO_FAR} {limit:,g} m", dtype=object)
+    reason[~np.isfinite(distance)] = _OFF_THE_MAP
+    reason[np.isnan(xy[:, 0])] = _EMPTY
     lost = np.flatnonzero(distance > ELSEWHERE)
     if len(lost) and job.wants("REJECTED"):
         causes = explain_points(xy[lost], layer.crs, network, limit, job.progress)
         reason[lost[causes != ""]] += ", perhaps because " + causes[causes != ""]
     points = layer.with_geometry(point_layer(xy, layer.crs))
-    if points.has(*SITE_FIELDS):
-        points = points.without("snapdist")
-    return points.with_fields(dict(zip(_REJECTION_FIELDS, (reason, distance))), _REJECTION_FIELDS)
+    return points.with_fields({"snapdist": distance}, SITE_FIELDS).with_fields({"reason": reason})

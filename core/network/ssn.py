@@ -21,6 +21,7 @@ from .tree import Tree
 
 _REBUILD = "get a whole copy of the folder, or run 'Build network' on its edges"
 _SAME_NODE = 0.01  # metres
+_ROUNDING = 0.05  # metres
 _LEAST_SHARE = 1e-12
 _USUAL_ADDITIVE = ("afv", "afvarea", "addfunccol")
 
@@ -74,19 +75,29 @@ def ssn_sites(
             "'Snap sites' on its layers."
         )
     sites = Sites.at(network, reach, np.clip(ratio, 0.0, 1.0), pid=pid)
-    # Any later step would snap a point that strays from its place, so it is moved there now.
     xy = np.where(np.isfinite(xy).all(axis=1, keepdims=True), xy, sites.xy)
-    gap = np.hypot(*(xy - sites.xy).T)
-    moved = gap > agreement(network)
-    if moved.any():
+    # Any later step would snap a point that strays from its place, so that is settled now.
+    strays = np.hypot(*(xy - sites.xy).T) > agreement(network)
+    mirrored = np.hypot(*(xy - network.point_at(reach, 1.0 - sites.ratio)).T) <= agreement(network)
+    if 2 * np.count_nonzero(strays & mirrored) > len(sites):
+        progress.warn(f"In {owner}, 'ratio' runs from the upstream end, so it is turned round.")
+        sites, strays = Sites.at(network, reach, 1.0 - sites.ratio, pid=pid), ~mirrored
+    if strays.any():
         progress.warn(
-            f"Moved {counted(int(moved.sum()), 'point')} of {owner} by up to "
-            f"{gap.max():,.1f} m to where 'rid' and 'ratio' put them "
-            f"(pid {listing(pid[moved])})."
+            f"Moved {counted(int(strays.sum()), 'point')} of {owner} by up to "
+            f"{np.hypot(*(xy - sites.xy).T).max():,.1f} m to where 'rid' and 'ratio' put them "
+            f"(pid {listing(pid[strays])})."
         )
-    stored = get_numbers(columns, "upDist", owner)
-    up_dist = np.where(np.abs(stored - sites.up_dist) <= 0.05, stored, sites.up_dist)
-    return replace(sites, xy=np.where(moved[:, None], sites.xy, xy), up_dist=up_dist)
+    stored = _finite(columns, "upDist", owner)
+    kept = np.abs(stored - sites.up_dist) <= _ROUNDING
+    # If none agrees, the edges' distances were converted too, and that has been said.
+    if kept.any() and not kept.all():
+        progress.warn(
+            f"In {owner}, 'upDist' does not follow from 'rid' and 'ratio' (pid "
+            f"{listing(pid[~kept])}), so it is computed anew; distances will differ from R's."
+        )
+    up_dist = np.where(kept, stored, sites.up_dist)
+    return replace(sites, xy=np.where(strays[:, None], sites.xy, xy), up_dist=up_dist)
 
 
 def _whole_numbers(columns: Columns, name: str, owner: str, distinct: bool = False) -> np.ndarray:

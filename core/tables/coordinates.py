@@ -102,8 +102,9 @@ def in_decimal_degrees(grid: Grid, axes: Axes) -> Grid:
 
 
 def _angle(cell: str, sides: str) -> str:
-    match = _ANGLE.fullmatch(cell.replace("\u2212", "-"))
-    if match is None or re.fullmatch(r"[-+]?[\d.,]+", match.string):
+    text = cell.replace("\u2212", "-")
+    match = _ANGLE.fullmatch(text) if text.strip("-+.,0123456789") else None
+    if match is None:
         return cell
     before, *parts, after = (part.upper() for part in match.groups(""))
     parts = [part.replace(",", ".") for part in parts if part]

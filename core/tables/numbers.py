@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 _NOTHING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n"})
 # Among numbers these also mean a missing value, but among words they can be a category.
-_NO_NUMBER = frozenset({"-", "--", "\u2013", "\u2014", ".", "?", "none", "missing", "nodata"})
+_NO_NUMBER = _NOTHING | {"-", "--", "\u2013", "\u2014", ".", "?", "none", "missing", "nodata"}
 _LIMIT = re.compile(
     r"(?:[<>≤≥~]=?\s*[-+]?[\d.,]\S*(?: \S+)?|<?\s*(?:n\.?d\.?|b?[dq]l|lo[dq]|mdl|tntc|trace)"
     r"|[-+]?inf(?:inity)?|#[a-z/0]+[!?])",
@@ -16,6 +16,7 @@ _LIMIT = re.compile(
 )
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 _PLAIN = {**_FULL_WIDTH, 0x2212: ord("-"), 0x2013: ord("-"), 0x2019: ord("'")}
+_USUAL = re.compile(r"-?\d{1,20}(?:\.(?:\d{1,2}|\d{4,}))?", re.ASCII)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -38,6 +39,8 @@ class Number(NamedTuple):
 
 
 def read_number(cell: str) -> Number | None:
+    if _USUAL.fullmatch(cell):  # nearly every cell, so worth a short cut
+        return Number(float(cell), None if "." in cell else float(cell))
     text = cell.translate(_PLAIN)
     values = (
         float(text.translate(table)) if pattern.fullmatch(text) else math.inf
@@ -52,7 +55,7 @@ def is_nothing(cell: str) -> bool:
 
 
 def is_no_number(cell: str) -> bool:
-    return is_nothing(cell) or cell.casefold() in _NO_NUMBER
+    return cell.casefold() in _NO_NUMBER
 
 
 def is_limit(cell: str) -> bool:

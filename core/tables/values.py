@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class _Numbers:
     known: dict[str, Number]
     strays: list[str]
 
-    @property
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell can only be read with."""
         sure = (number for number in self.known.values() if None in number)
@@ -107,7 +108,7 @@ def _find_numbers(grid: Grid, name: str, sure: bool, progress: Progress) -> _Num
     codes = digits_only and any(" " not in word and re.search(r"\d", word) for word in words)
     if mostly and not codes:
         return _Numbers(known, strays)
-    if mostly or all(map(_ALMOST_NUMBER.fullmatch, words)):
+    if mostly or not digits_only or all(map(_ALMOST_NUMBER.fullmatch, words)):
         example = next(cell for cell in strays if cell in words)
         progress.warn(
             f"{_cell(grid, name, example)} is not a plain number, so the column is read as text; "

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from support.layers import Log, coordinates, make_layer, make_points, refusal, run
+from support.layers import Log, coordinates, make_layer, make_points, refusal, run, values
 
 # On the central meridian of UTM zone 11, at 0 and at 45 degrees north.
 XY = [(500_000, 0), (500_000, 4_982_950.400)]
@@ -33,6 +33,14 @@ def test_a_design_with_back_ups():
     np.testing.assert_allclose(
         coordinates(run("importsites", FILE=result["CSV"])["OUTPUT"]), expected
     )
+
+
+def test_a_probability_sample_keeps_its_names():
+    frame = make_points(np.random.default_rng(0).uniform(4e5, 5e5, (30, 2)))
+    sample = run("grts", INPUT=frame, SIZE=3, OVERSAMPLE=2, SEED=1)["OUTPUT"]
+    result = run("exportplan", INPUT=sample)
+    assert tags(result, "name") == values(sample, "siteID").tolist()
+    assert tags(result, "type") == ["base"] * 3 + ["back-up"] * 2
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1+1", "-1+1", "@SUM(1)"])

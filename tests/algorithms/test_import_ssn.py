@@ -66,6 +66,14 @@ def test_a_folder_without_points_gives_empty_layers(tmp_path):
     assert [result[name].featureCount() for name in ("SITES", "PREDICTIONS")] == [0, 0]
 
 
+def test_another_layer_in_the_folder_does_not_stop_the_import(tmp_path):
+    copy, log = copy_of("middlefork-gpkg.ssn", tmp_path), Log()
+    shutil.copyfile(copy / "edges.gpkg", copy / "basin.gpkg")
+    assert run("importssn", log, FOLDER=str(copy))["SITES"].featureCount() == 45
+    assert "'basin'" in log.warnings[0]
+    assert "no points" in refusal("importssn", FOLDER=str(copy), PREDICTION_SET="basin.gpkg")
+
+
 @pytest.mark.parametrize(
     ("options", "said"),
     [

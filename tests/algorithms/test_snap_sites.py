@@ -67,15 +67,19 @@ def test_every_feature_is_snapped_or_rejected_with_a_reason(fork):
     assert values(result["OUTPUT"], "pid").tolist() == [3]
     assert values(result["REJECTED"], "label").tolist() == ["a", "b", "d"]
     far, empty, swapped = values(result["REJECTED"], "reason")
-    assert (far, empty) == ("over 50 m from a stream", "no geometry")
+    assert (far, empty) == ("no stream within 50 m", "no geometry")
     assert "swapped" in swapped
     assert values(result["REJECTED"], "snapdist")[0] == pytest.approx(80)
     assert "row 1, 2 and 4" in log.warnings[0]
+    again = run("snapsites", NETWORK=fork, INPUT=result["REJECTED"], MAX_DISTANCE=100)
+    for name in ("OUTPUT", "REJECTED"):
+        assert again[name].fields().names() == result[name].fields().names()
 
 
 def test_without_a_limit_only_points_unlike_the_others_are_rejected(fork):
     layer = points([(3, 9), (9, 9), (20, 9), (-300, 9), (-900, 9)])
-    result = run("snapsites", NETWORK=fork, INPUT=layer)
+    result = run("snapsites", log := Log(), NETWORK=fork, INPUT=layer)
+    assert "over 200 m (pid 4)" in log.warnings[0]
     assert (result["SNAPPED_COUNT"], result["REJECTED_COUNT"]) == (4, 1)
 
 

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from support.damage import damaged
-from support.rivers import random_network
+from support.rivers import random_network, random_sites
 from thalweg.core.errors import ThalwegError, ThalwegWarning
 from thalweg.core.network.binary_ids import read_parents, write_ids
 from thalweg.core.network.lines import Lines
 from thalweg.core.network.ssn import ssn_network, ssn_sites
-from thalweg.core.network.stored import network_fields, network_from_fields
+from thalweg.core.network.stored import network_fields, network_from_fields, site_fields
 from thalweg.core.network.tree import Tree
 from thalweg.core.progress import Progress
 
@@ -134,6 +134,15 @@ def test_sites_go_where_rid_and_ratio_say():
     np.testing.assert_allclose(sites.xy - on_line, [[1, 0], [0, 0]], atol=1e-9)
     with pytest.raises(ThalwegError, match="pid 7"):
         ssn_sites(NETWORK, on_line, {**columns, "rid": np.array([999.0, 5])}, "sites")
+
+
+def test_ratios_from_the_upstream_end_are_turned_round():
+    sites = random_sites(NETWORK, 9, seed=0)
+    columns = {**site_fields(sites), "ratio": 1 - sites.ratio}
+    with pytest.warns(ThalwegWarning, match="turned round"):
+        read = ssn_sites(NETWORK, sites.xy, {k: 1.0 * v for k, v in columns.items()}, "sites")
+    np.testing.assert_allclose(read.ratio, sites.ratio)
+    np.testing.assert_array_equal(read.xy, sites.xy)
 
 
 def test_a_damaged_folder_gives_our_error_or_a_sound_network(folder):

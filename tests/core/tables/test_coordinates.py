@@ -22,7 +22,6 @@ def grid(*names, cell="1"):
         ("X", "y", False),
         ("POINT_X", "POINT_Y", False),
         ("Xcoord", "Ycoord", False),
-        ("coords.x1", "coords.y1", False),
         ("Easting [m]", "Northing [m]", False),
         ("UTM_E", "UTM_N", False),
     ],

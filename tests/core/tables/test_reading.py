@@ -159,6 +159,7 @@ def test_labels_stay_text(read, name, cells):
     ("content", "said"),
     [
         ("x,cover\n1,12%\n2,40%\n", "12%"),
+        ("x,temp\n1,dry\n2,dry\n3,4.5\n", "'dry'"),
         ("x,temp\n1,-9999\n2,4\n", "-9999"),
         ("x,date\n1,01/02/2024\n2,03/04/2024\n", "01/02/2024"),
         ("x,date\n1,40909\n2,40954\n", "40909"),
