@@ -67,7 +67,7 @@ def read_file(path: Path, progress: Progress) -> Layer:
             rows.append([_value(feature, index, kind) for index, kind in kinds])
             geometries.append(_wkb(feature.GetGeometryRef()))
         reference = source.GetSpatialRef()
-        wkt = "" if reference is None else reference.ExportToWkt(["FORMAT=WKT2_2018"])
+        wkt = "" if reference is None else gdal_text(reference.ExportToWkt(["FORMAT=WKT2_2018"]))
     attributes = tuple(
         Attribute(field, object_array([row[index] for row in rows]))
         for index, field in enumerate(fields)

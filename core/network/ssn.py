@@ -22,6 +22,7 @@ from .tree import Tree
 _REBUILD = "get a whole copy of the folder, or run 'Build network' on its edges"
 _SAME_NODE = 0.01  # metres
 _ROUNDING = 0.05  # metres
+_OFF_THE_EARTH = 1e9  # metres
 _LEAST_SHARE = 1e-12
 _USUAL_ADDITIVE = ("afv", "afvarea", "addfunccol")
 
@@ -37,6 +38,12 @@ def ssn_network(
     """The network of a folder's edges (in metres), and the additive field that weights it."""
     rid = _whole_numbers(columns, "rid", "the edges", distinct=True)
     net_id = _whole_numbers(columns, "netID", "the edges")
+    astray = np.unique(lines.owner[~(np.abs(lines.xy) < _OFF_THE_EARTH).all(axis=1)])
+    if len(astray):
+        raise ThalwegError(
+            f"The edges with rid {listing(rid[astray])} have coordinates that are nowhere on "
+            "Earth; check the CRS, or get a whole copy of the folder."
+        )
     parent = read_parents(folder, rid, net_id, progress)
     if parent is None:
         progress.warn("A netID*.dat file is missing, so edges are joined where their ends meet.")

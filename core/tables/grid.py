@@ -11,11 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import ThalwegError, listing
+from ..memory import require_memory
 from ..progress import Progress
 from .numbers import is_limit, is_no_number, is_nothing, read_number
 
-MOST_CELLS = 20_000_000
+MOST_CELLS = 10_000_000
 MOST_COLUMNS = 2000
+_BYTES_PER_CELL = 250
 _HEAD_ROWS = 200
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average|median):?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
@@ -57,6 +59,7 @@ def find_table(
         header = _check_widths(header, body, name, separator, progress)
     width = max(len(header), *(len(row.cells) for row in body))
     _require_small(width, width * len(body), name)
+    require_memory(_BYTES_PER_CELL * width * len(body), f"Reading {name}", "split the table")
     columns = itertools.zip_longest(header, *(row.cells for row in body), fillvalue="")
     used = [(column[0], column[1:]) for column in columns if any(column)]
     names = _distinct([title for title, _ in used], name, progress)

@@ -40,7 +40,8 @@ class Number(NamedTuple):
 
 def read_number(cell: str) -> Number | None:
     if _USUAL.fullmatch(cell):  # nearly every cell, so worth a short cut
-        return Number(float(cell), None if "." in cell else float(cell))
+        value = float(cell)
+        return Number(value, None if "." in cell else value)
     text = cell.translate(_PLAIN)
     values = (
         float(text.translate(table)) if pattern.fullmatch(text) else math.inf

@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ThalwegError, counted, listing
+from ..parallel import blocks
 from ..progress import Progress
 from .dates import date_readings
 from .grid import Grid
 from .numbers import Number, is_limit, is_no_number, is_nothing, read_number
 
+_BLOCK = 20_000
 _TRUTH = {"true": Number(1.0, 1.0), "false": Number(0.0, 0.0)}
 # As numbers these would lose their leading zeros or their last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
@@ -83,13 +85,14 @@ def _find_numbers(grid: Grid, name: str, sure: bool, progress: Progress) -> _Num
     if cells and all(cell.casefold() in _TRUTH for cell in cells):
         return _Numbers({cell: _TRUTH[cell.casefold()] for cell in cells}, [])
     known, strays = {}, []
-    for cell in cells:
+    for block in blocks(len(cells), _BLOCK):
         progress.check()
-        number = read_number(cell)
-        if number is None:
-            strays.append(cell)
-        else:
-            known[cell] = number
+        for cell in cells[block]:
+            number = read_number(cell)
+            if number is None:
+                strays.append(cell)
+            else:
+                known[cell] = number
     if sure:
         return _Numbers(known, strays)
     digits_only = all(cell.isdigit() for cell in known)

@@ -91,6 +91,13 @@ def test_distances_that_cannot_be_right_are_replaced(folder):
         assert_is_the_network(ssn_network(folder, NETWORK.lines, edges(upDist=NETWORK.rid))[0])
 
 
+def test_a_wild_coordinate_is_refused(folder):
+    xy = NETWORK.lines.xy.copy()
+    xy[5] = 1e200
+    with pytest.raises(ThalwegError, match="rid 3 have coordinates"):
+        ssn_network(folder, Lines(xy, NETWORK.lines.offsets), edges())
+
+
 def test_without_binary_ids_edges_join_at_their_ends(tmp_path):
     with pytest.warns(ThalwegWarning, match="missing"):
         assert_is_the_network(ssn_network(tmp_path, NETWORK.lines, edges())[0])
