@@ -169,17 +169,12 @@ def _minor_channels(job: Job, layer: Layer, search: bool) -> np.ndarray:
     )
     if field is None:
         return np.zeros(len(layer), dtype=bool)
-    minor = as_labels(get_column(layer.columns, field, layer.title)) == str(
-        recognition.MINOR_CHANNEL
-    )
+    mark = recognition.MINOR_CHANNEL
+    minor = as_labels(get_column(layer.columns, field, layer.title)) == str(mark)
     if minor.any():
-        job.progress.info(
-            f"Minor channels are those where '{field}' is {recognition.MINOR_CHANNEL}."
-        )
+        job.progress.info(f"Minor channels are those where '{field}' is {mark}.")
     elif chosen:
-        job.progress.warn(
-            f"The field '{field}' is nowhere {recognition.MINOR_CHANNEL}, so it marks no minor channel."
-        )
+        job.progress.warn(f"The field '{field}' is nowhere {mark}, so it marks no minor channel.")
     return minor
 
 

@@ -22,7 +22,7 @@ def link_reaches(
     """
     graph = draft.graph
     count = len(graph.lines)
-    criteria = _criteria(graph, evidence, outflow, detached)
+    criteria = _criteria(draft, evidence, outflow, detached)
     main = best_of(graph.start, *criteria.values())
     # The best channel at each fork is followed unless it leads in a circle.
     cost = np.full(count, 2.0 * count)
@@ -56,24 +56,30 @@ def link_reaches(
 
 
 def _criteria(
-    graph: Graph, evidence: Evidence, outflow: Outflow, detached: np.ndarray
+    draft: Draft, evidence: Evidence, outflow: Outflow, detached: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Scores of each line as the main channel from its start, the most telling first."""
+    graph = draft.graph
     if graph.outflows.max() <= 1:
         return {"geometry": graph.start != graph.end}
     weight, heaviest = np.nan_to_num(evidence.weight), np.zeros(len(graph.xy))
     np.maximum.at(heaviest, graph.start, weight)
     named = evidence.name > 0
-    leaving, arriving = evidence.name * len(graph.xy) + [graph.start, graph.end]
     _, distance = graph.route(outflow.principal, graph.lines.length)
     distance = distance[graph.end] + graph.lines.length
     return {
         "the divergence field": ~evidence.minor,
         "the earlier build": ~detached,
         "weight": weight * _CLEARLY_HEAVIER >= heaviest[graph.start],
-        "name": named.astype(int) + (named & np.isin(leaving, arriving)),
+        "name": named.astype(int) + (named & _carries_on(graph, evidence.name)),
         "where it leads": np.isfinite(distance),
+        "its branching off another line": _carries_on(graph, draft.source),
         "a slightly lower weight": weight,
         "its longer way to the outlet": -distance.round(3),
         "its sharper turn": graph.alignment,
     }
+
+
+def _carries_on(graph: Graph, label: np.ndarray) -> np.ndarray:
+    """Whether a line with the same `label` flows into each line's start."""
+    return np.isin(label * len(graph.xy) + graph.start, label * len(graph.xy) + graph.end)

@@ -17,6 +17,7 @@ from ..tree import Tree
 from .graph import COINCIDENT, Graph
 
 _TOUCHING = 0.1  # of the tolerance: too close to be chance
+_SLIP = 0.02  # of its own length: the same, for lines that are short beside the tolerance
 _LOOP_GAP = 0.25  # of its own length: the most that a line is stretched to close a loop
 
 
@@ -100,9 +101,10 @@ class LooseEnds:
         within = self.tolerance if self.mended.any() else self.touching
         joins = self._search(self.is_head, np.not_equal, within)
         beside = (joins.target >= 0) & (self.mended[joins.target] | self.mended[joins.node])
-        piece = self.graph.piece
-        at_home = piece[joins.node] == piece[self.graph.end[joins.line]]
-        return joins.take(beside | (joins.distance <= np.where(at_home, self.touching, COINCIDENT)))
+        graph = self.graph
+        at_home = graph.piece[joins.node] == graph.piece[graph.end[joins.line]]
+        slip = np.minimum(self.touching, _SLIP * graph.lines.length[graph.line_at[joins.node]])
+        return joins.take(beside | (joins.distance <= np.maximum(at_home * slip, COINCIDENT)))
 
     def _within_reason(self, joins: Joins) -> Joins:
         """Without the joins that would bend a short line, or any line, back on itself."""

@@ -89,3 +89,9 @@ def test_weights_that_are_useless_or_not_cumulative_are_warned_of():
     np.testing.assert_array_equal(built.network.share, network.share)
     with pytest.warns(ThalwegWarning, match="cumulative"):
         build_network(network.lines, weight=np.random.default_rng(1).exponential(size=41))
+
+
+def test_a_side_channel_between_two_points_of_one_line_is_the_minor_one():
+    built = build([[(0, 1000), (0, 700), (200, 500), (0, 300), (0, 0)], [(0, 700), (0, 300)]])
+    assert built.source.tolist() == [0, 0, 0, 1]
+    assert built.network.parent.tolist() == [1, 2, -1, 2]

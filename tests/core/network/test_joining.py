@@ -5,7 +5,7 @@ import pytest
 
 from support.topology import build, kinds
 from thalweg.core.errors import ThalwegError
-from thalweg.core.network import build_network
+from thalweg.core.network import build_network, simulate_network
 
 STEM = [(0, 1000), (0, 0)]
 UPPER, LOWER = [(0, 1000), (0, 500)], [(0, 500), (0, 0)]
@@ -159,3 +159,7 @@ def test_a_built_network_is_joined_further_only_when_a_tolerance_is_given():
 def test_bad_input_is_refused(lines, options, message):
     with pytest.raises(ThalwegError, match=message):
         build_network(lines, **options)
+
+
+def test_a_clean_network_far_smaller_than_the_tolerance_is_left_alone():
+    assert build(simulate_network(301, unit=1, seed=1).lines).problems == []
