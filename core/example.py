@@ -47,7 +47,11 @@ def example_river() -> ExampleRiver:
     rng = generator(1)
     xy, catchment = _basin(rng)
     tree, area, height = _erode(xy, rng)
-    paths = _reach_paths(tree, area >= _SOURCE_KM2)
+    wet = area >= _SOURCE_KM2
+    # Only the main river reaches the mouth.
+    trunk = np.argmax(np.where(tree.parent == 0, area, 0))
+    wet &= tree.drains_to(np.arange(len(xy)), trunk)
+    paths = _reach_paths(tree, wet)
     top, foot = (np.array([path[end] for path in paths]) for end in (0, -1))
     reach_of = np.full(len(xy), -1)
     reach_of[top] = np.arange(len(paths))
