@@ -29,6 +29,8 @@ from ..shared.layer import Layer
 from ..shared.plane import Plane
 
 _STRAIGHT_METRES = 200.0  # an edge this short stays straight to a millimetre when reprojected
+_METRES_PER_DEGREE = 111_320.0
+_WIDEST_RADIUS = 8e6  # metres; beyond it a polygon may enclose the far side of the globe
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +67,14 @@ class FrameLayer:
     def numbers(self, field: str | None) -> np.ndarray | None:
         return None if field is None else get_numbers(self.layer.columns, field, self.layer.title)
 
-    def sites_at(self, xy: np.ndarray, row: np.ndarray) -> Layer:
+    def sites_at(self, xy: np.ndarray, row: np.ndarray, progress: Progress) -> Layer:
         """Points with the attributes of their rows; on a network, with the site fields too."""
         layer = self.layer.take(row).with_geometry(self.plane.point_layer(xy))
         if self.reaches is None:
             return layer
-        own = LineIndex(self.reaches).nearest(xy, allowed=lambda site, line: row[site] == line)
+        own = LineIndex(self.reaches).nearest(
+            xy, allowed=lambda site, line: row[site] == line, progress=progress
+        )
         ratio = np.clip(1 - own.along / self.reaches.length[row], 0, 1)
         rid, net_id, length, up_dist, afv = (
             get_numbers(layer.columns, name) for name in ("rid", "netID", "Length", "upDist", "afv")
@@ -103,7 +107,8 @@ def _lines(layer: Layer, context: QgsCoordinateTransformContext, progress: Progr
     rows, lines = layer_lines(layer)
     _require_some(layer, len(rows))
     plane = Plane.of(layer, lines.xy, context, progress)
-    lines = _to_metres(lines, plane)
+    # A step of over half the globe crosses the antimeridian, and goes the short way.
+    lines = _to_metres(lines, plane, longest=180 * _METRES_PER_DEGREE)
     is_network = layer.has(*NETWORK_FIELDS[:7]) and np.array_equal(rows, np.arange(len(layer)))
     if is_network:
         stored = [get_column(layer.columns, name) for name in ("rid", "netID")]
@@ -123,6 +128,11 @@ def _polygons(
         equal_area = plane.local.toProj().replace("+proj=sterea", "+proj=laea")
         plane = replace(plane, local=QgsCoordinateReferenceSystem.fromProj(equal_area))
     rings = _to_metres(rings, plane)
+    if plane.local is not None and not np.all(np.hypot(*rings.xy.T) < _WIDEST_RADIUS):
+        raise ThalwegError(
+            f"The polygons of {layer.title} span too much of the globe to be measured in one "
+            "plane; reproject them to an equal-area CRS, or sample one continent at a time."
+        )
     each = (rings[index] for index in range(len(rings)))
     polygons = [[next(each) for _ in polygon] for _, polygon in parts]
     return FrameLayer(Frame.of_polygons(polygons, [row for row, _ in parts]), layer, plane)
@@ -131,12 +141,12 @@ def _polygons(
 _READERS = {POINT: _points, LINE: _lines, POLYGON: _polygons}
 
 
-def _to_metres(lines: Lines, plane: Plane) -> Lines:
-    """Edges that are straight in the layer's CRS stay where they are drawn."""
-    metres = plane.lines_to_metres(lines)
-    if plane.local is None or not np.isfinite(metres.xy).all():
-        return metres
-    return plane.lines_to_metres(densified(lines, metres.step / _STRAIGHT_METRES))
+def _to_metres(lines: Lines, plane: Plane, longest: float = np.inf) -> Lines:
+    """Edges up to the `longest` stay where they are drawn: straight in the layer's own CRS."""
+    if plane.local is not None:
+        metres = lines.step * (_METRES_PER_DEGREE if plane.crs.isGeographic() else 1.0)
+        lines = densified(lines, np.where(metres < longest, metres / _STRAIGHT_METRES, 0))
+    return plane.lines_to_metres(lines)
 
 
 def _repaired(layer: Layer, progress: Progress) -> Layer:

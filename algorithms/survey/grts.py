@@ -194,7 +194,9 @@ def _size_table(name: str, heading: str, label: str, about: str) -> p.Definition
 
 
 def _read_sizes(job: Job, name: str, field: str) -> dict[str, Any] | None:
-    cells = [_cell_text(cell) for cell in job.get("Matrix", name)] if job.given(name) else []
+    # The dialog gives one flat list; a script may give a list of rows.
+    rows = [row if isinstance(row, list) else [row] for row in job.get("Matrix", name)]
+    cells = [_cell_text(cell) for row in rows for cell in row]
     sizes: dict[str, Any] = {}
     for label, text in zip(cells[::2], [*cells[1::2], ""]):
         if not (label or text):
@@ -224,7 +226,7 @@ def _cell_text(cell: Any) -> str:
 
 
 def _sample_layer(job: Job, source: FrameLayer, sample: Sample, legacy: Layer | None) -> Layer:
-    layer = _cleared(source.sites_at(sample.xy, sample.row))
+    layer = _cleared(source.sites_at(sample.xy, sample.row, job.progress))
     if legacy is not None:
         layer = _with_legacy_values(
             layer, _cleared(legacy.clear_of("siteID", "fid")), sample.legacy

@@ -22,6 +22,7 @@ VARIANCES = ("local", "srs")
 PERCENTS = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0)
 MOST_SITES, MOST_CLASSES = 100_000, 200
 _MOST_CDF_VALUES = 500
+_LARGEST = 1e38  # rasters mark missing values with 3.4e38 or more
 _BLOCK_CELLS = 1_000_000
 _TABLE: dict[str, type] = {
     "subpop": object,
@@ -110,7 +111,9 @@ def survey_estimates(
         found["extent"] = domain.total(np.ones((len(members), 1)))
         results.append(Estimates(name, len(members), found))
     if lone := [str(result.subpopulation) for result in results if result.sites == 1]:
-        progress.warn(f"The subpopulation {listing(lone)} has one site, so its mean has no error.")
+        progress.warn(
+            f"The subpopulation {listing(lone)} has one site, too few for a standard error."
+        )
     if design.went_negative:
         progress.warn("Some local variances came out negative, and the srs ones are used for them.")
     return results
@@ -165,6 +168,11 @@ def _check(
             raise ThalwegError(
                 f"Site {listing(np.flatnonzero(bad) + 1)} {fault}; give it one or leave it out."
             )
+    numbers = weight if is_text(response) else np.concatenate([weight, response[inside]])
+    if (largest := np.abs(numbers).max(initial=0)) > _LARGEST:
+        raise ThalwegError(
+            f"A response or weight is as large as {largest:g}; if that stands for no data, empty it."
+        )
     if inside.sum() < 2:
         raise ThalwegError(
             f"Nothing can be estimated from {counted(int(inside.sum()), 'site')}; "

@@ -113,6 +113,19 @@ def test_sites_are_even_by_ground_area_and_not_by_degrees():
     assert south == pytest.approx(np.sin(np.radians(40)) / np.sin(np.radians(80)), abs=0.01)
 
 
+def test_the_antimeridian_and_the_pole_are_no_obstacle_but_the_whole_globe_is():
+    line = make_lines([[(179.9, 0), (-179.9, 0)]], crs="EPSG:4326")
+    assert values(draw(line), "wgt").sum() == pytest.approx(0.2 * 111_319.5, rel=1e-4)
+
+    def band(south):
+        ring = f"-180 {south}, 180 {south}, 180 90, -180 90, -180 {south}"
+        return make_layer("Polygon", [f"Polygon(({ring}))"], "EPSG:4326")
+
+    cap = 2 * np.pi * 6_399_594**2 * (1 - np.sin(np.radians(88)))  # by the polar curvature
+    assert values(draw(band(88)), "wgt").sum() == pytest.approx(cap, rel=1e-4)
+    assert "too much of the globe" in refusal("grts", INPUT=band(-60))
+
+
 def test_feet_become_metres():
     sample = draw(make_lines([[(2e6, 7e5), (2e6 + 3937, 7e5)]], crs="EPSG:2264"))
     assert values(sample, "wgt").sum() == pytest.approx(1200)
@@ -125,7 +138,7 @@ def test_tables_give_the_sizes_of_strata_and_categories():
     assert values(sample, "stratum").tolist() == values(sample, "ELEV_CAT").tolist()
     assert values(sample, "ip").max() == 1
     sample = draw(
-        frame(LAKES), CATEGORY_FIELD="AREA_CAT", CATEGORY_SIZES=["small", 25, "large", 25]
+        frame(LAKES), CATEGORY_FIELD="AREA_CAT", CATEGORY_SIZES=[["small", 25], ["large", 25]]
     )
     expected = np.where(values(sample, "AREA_CAT") == "small", 5.4, 2.4)
     assert values(sample, "wgt") == pytest.approx(expected)

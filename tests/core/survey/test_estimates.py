@@ -152,6 +152,7 @@ def test_a_large_offset_costs_the_error_no_digits():
     [
         ([1, 2, 3], [1, -1, 1], "Site 2 has no positive weight"),
         ([1, 2, np.inf], [1, 1, 1], "Site 3 has no response"),
+        ([1, -3.4e38], [1, 1], "no data"),
         ([1], [1], "from 1 site"),
         ([1, 2], [1, 1], "needs coordinates"),
     ],
