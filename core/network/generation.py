@@ -15,6 +15,7 @@ from ..seeds import generator
 from .distances import stream_pairs_at
 from .network import Network
 from .sites import Sites
+from .stored import LARGEST_GAP
 
 MOST_SITES = 5_000_000
 _USUAL_COUNT = 500
@@ -146,9 +147,8 @@ def _too_near(a: Sites, b: Sites, least: float) -> np.ndarray:
     if not (len(a) and len(b)):
         return np.empty((2, 0), dtype=np.int64)
     # No path is shorter than the straight line, but for a projection's scale and gaps at joints.
-    near = cKDTree(a.xy).sparse_distance_matrix(
-        cKDTree(b.xy), 1.25 * least + 10.0, output_type="ndarray"
-    )
+    first, second = (cKDTree(sites.xy, balanced_tree=False) for sites in (a, b))
+    near = first.sparse_distance_matrix(second, 1.25 * least + LARGEST_GAP, output_type="ndarray")
     rows = np.stack([near["i"], near["j"]])
     return rows[:, stream_pairs_at(a, rows[0], b, rows[1]).distance < least]
 

@@ -219,7 +219,7 @@ def _check_widths(
             short.append(line)
     if short:
         progress.warn(
-            f"Line {listing(short)} of {name} has fewer cells than the header; "
+            f"There are fewer cells on line {listing(short)} of {name} than in the header; "
             "the last columns are taken as empty there."
         )
     return header

@@ -98,13 +98,18 @@ def _find_numbers(grid: Grid, name: str, sure: bool, progress: Progress) -> _Num
     digits_only = all(cell.isdigit() for cell in known)
     if digits_only and any(map(_CODE.fullmatch, known)):
         return None
+    labels = _NAME_OF_LABELS.search(name) is not None
+    # Sites 1.1 and 1.10 are two sites, and site 1E5 is not site 100000.
+    if labels and (len(set(known.values())) < len(known) or any("E" in cell for cell in known)):
+        progress.warn(f"The column '{name}' of {grid.name} looks like codes and is read as text.")
+        return None
     words = {cell for cell in strays if not is_limit(cell)}
     if not words:
         # "ND" and "DL" alone may as well be initials.
         measured = known or not strays or any(cell[0] in "<>≤≥" for cell in strays)
         classes = not known and len({cell[0] in "<≤" for cell in strays}) > 1
         return _Numbers(known, strays) if measured and not classes else None
-    if _NAME_OF_LABELS.search(name):
+    if labels and digits_only:
         return None
     count = sum(cell in known for cell in grid.cells[name])
     mostly = count > 0 and count >= sum(cell in words for cell in grid.cells[name])

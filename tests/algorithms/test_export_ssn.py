@@ -1,4 +1,7 @@
+import json
 import os
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -15,6 +18,30 @@ from support.layers import (
 )
 from support.rivers import random_network
 from thalweg.core.network.stored import NETWORK_FIELDS, SITE_FIELDS, network_fields
+
+FIT_IN_R = """
+suppressMessages(library(SSN2))
+river <- ssn_import(commandArgs(TRUE)[1], predpts = "preds")
+ssn_create_distmat(river, predpts = "preds")
+fit <- ssn_lm(y ~ 1, river, additive = "afv",
+  tailup_initial = tailup_initial("exponential", 2, 9000 / 3, known = "given"),
+  taildown_initial = taildown_initial("exponential", 1, 6000 / 3, known = "given"),
+  euclid_initial = euclid_initial("exponential", 0.5, 3000 / 3, known = "given"),
+  nugget_initial = nugget_initial("nugget", 0.2, known = "given"))
+cat("[", toString(format(c(-2 * logLik(fit), predict(fit, "preds")), digits = 15)), "]")
+"""
+MODEL = {
+    "TAILUP": "exponential",
+    "TAILUP_SILL": 2,
+    "TAILUP_RANGE": 9000,
+    "TAILDOWN": "exponential",
+    "TAILDOWN_SILL": 1,
+    "TAILDOWN_RANGE": 6000,
+    "EUCLID": "exponential",
+    "EUCLID_SILL": 0.5,
+    "EUCLID_RANGE": 3000,
+    "NUGGET": 0.2,
+}
 
 
 def river(crs="EPSG:32611"):
@@ -63,6 +90,20 @@ def test_an_export_imports_as_it_was(crs, tmp_path):
     np.testing.assert_allclose(lengths, values(before["NETWORK"], "Length"), rtol=2e-3)
     back = run("snapsites", NETWORK=before["NETWORK"], INPUT=after["SITES"])["OUTPUT"]
     assert values(back, "snapdist").max() < 0.01
+
+
+def test_ssn2_gives_the_same_likelihood_and_predictions(layers, tmp_path):
+    rscript, probe = shutil.which("Rscript"), "quit(status = !nzchar(system.file(package='SSN2')))"
+    if rscript is None or subprocess.run([rscript, "-e", probe], check=False).returncode:
+        pytest.skip("R's SSN2 is not installed")
+    folder = run("exportssn", **layers, OUTPUT=str(tmp_path / "river.ssn"))["OUTPUT"]
+    (tmp_path / "fit.R").write_text(FIT_IN_R)
+    m2ll, *predicted = json.loads(subprocess.check_output([rscript, tmp_path / "fit.R", folder]))
+    network = layers["NETWORK"]
+    fit = run("fitmodel", NETWORK=network, SITES=layers["SITES"], RESPONSE="y", **MODEL)
+    kriged = run("krige", NETWORK=network, MODEL=fit["MODEL"], INPUT=layers["PREDICTIONS"])
+    assert fit["M2LL"] == pytest.approx(m2ll, rel=1e-9)
+    np.testing.assert_allclose(values(kriged["OUTPUT"], "pred"), predicted, atol=1e-9)
 
 
 def test_only_a_ssn_folder_is_replaced(layers, tmp_path):

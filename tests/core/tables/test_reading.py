@@ -144,6 +144,8 @@ def test_a_column_mostly_below_the_limit_is_still_numeric(read):
     ("name", "cells"),
     [
         ("site", ["1", "2", "mouth"]),
+        ("site", ["1.1", "1.10", "2.1"]),
+        ("SiteID", ["1E5", "2E3", "7"]),
         ("plot", ["1", "2", "3A"]),
         ("huc", ["17060205000295123", "17060205000295124", "1"]),
         ("grazing", ["None", "Low", "High"]),
@@ -164,7 +166,7 @@ def test_labels_stay_text(read, name, cells):
         ("x,date\n1,01/02/2024\n2,03/04/2024\n", "01/02/2024"),
         ("x,date\n1,40909\n2,40954\n", "40909"),
         ("x,t,T\n1,2,3\n", "T_2"),
-        ("x,y,t\n1,2,3\n4,5,6\n7,8\n", "Line 4"),
+        ("x,y,t\n1,2,3\n4,5,6\n7,8\n", "line 4"),
         ('x,n\n0.5,"1,200"\n0.7,3\n', "read as 1200"),
         ("x;n\n1;1,200\n2;3\n", "read as 1.2"),
     ],
