@@ -1,0 +1,146 @@
+"""Utility against size, for designs that are nested in each other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..progress import Progress
+from ..seeds import generator
+from .constraints import Rules
+from .exchange import Climber
+from .objective import Objective
+from .problem import affordable
+from .search import Watch, guide_of, slow_values
+
+_REFITTED_DROPS = 3
+_TIE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The design of n locations is the first n of `order`."""
+
+    order: np.ndarray
+    size: np.ndarray
+    """Rising by one; sizes that are too small to have a utility are left out."""
+    utility: np.ndarray
+    efficiency: np.ndarray
+    """Relative to the largest size."""
+    draws: int
+
+
+def _curve(objective: Objective, order: np.ndarray, values: np.ndarray) -> Curve:
+    """From the values of the last sizes."""
+    size = len(order) + 1 - len(values) + np.arange(len(values))
+    usable = ~objective.is_worthless(values)
+    usable[-1] = True
+    efficiency = objective.efficiency(values, values[-1])
+    return Curve(order, size[usable], values[usable], efficiency[usable], len(objective.weights))
+
+
+def shrink(
+    objective: Objective,
+    design: np.ndarray,
+    least: int,
+    kept: np.ndarray,
+    seconds: float,
+    watch: Watch,
+    progress: Progress,
+) -> Curve:
+    """Drop the unit that is missed least, again and again, on the draws that `seconds` allow."""
+    tables, steps, full = objective.analytic(), len(design) - least, len(design)
+    middle = full - steps // 2
+    held = tables.capacity() >= full
+    tables = affordable(tables, (steps + 1) * tables.seconds(middle, middle, 0, held), seconds)
+    slow = objective.analytic() is not objective
+    if slow:
+        values = [
+            slow_values(objective, [design], progress.part(0, 0), 1 + _REFITTED_DROPS * steps)[0]
+        ]
+    else:
+        values = [tables.value(design, progress.part(0, 0))]
+    tables.hold(design, progress.part(0, 0.05))
+    dropped: list[int] = []
+    while len(design) > max(least, len(kept)) and not watch.should_stop():
+        share = progress.part(*(1 - ((len(design) - k - least) / steps) ** 1.5 for k in (0, 1)))
+        movable = design[~np.isin(design, kept)]
+        scores, order = _ranked_drops(tables, design, movable, share.part(0, not slow))
+        if slow:
+            order = order[:_REFITTED_DROPS]
+            smaller = [design[design != movable[index]] for index in order]
+            scores[order] = objective.values(smaller, share) @ objective.weights
+            order = order[np.argsort(-scores[order], kind="stable")]
+        smaller_design = design[design != movable[order[0]]]
+        if objective.is_worthless(scores[order[0]]) or _is_singular(
+            tables, smaller_design, progress
+        ):
+            break
+        design = smaller_design
+        dropped.append(movable[order[0]])
+        values.append(scores[order[0]])
+        watch.improved(design)
+    order = np.r_[design, dropped[::-1]].astype(int)
+    return _curve(objective if slow else tables, order, np.array(values[::-1]))
+
+
+def _ranked_drops(
+    objective: Objective, design: np.ndarray, movable: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The utility without each movable unit, and their order; the guide breaks ties."""
+    scores, guide = objective.table(design, movable, design[:0], progress)[1:, 0], objective.guide()
+    if guide is objective:
+        return scores, np.argsort(-scores, kind="stable")
+    second = guide.table(design, movable, design[:0], progress)[1:, 0]
+    return scores, np.lexsort((-second, ~np.isclose(scores, scores.max(), _TIE, 0)))
+
+
+def _is_singular(objective: Objective, design: np.ndarray, progress: Progress) -> bool:
+    """What the table of a utility with a floor does not show."""
+    if objective.exact_tables:
+        return False
+    return bool(objective.is_worthless(objective.thinned(2).value(design, progress.part(0, 0))))
+
+
+def grow(
+    objective: Objective,
+    rules: Rules,
+    seconds: float,
+    seed: int | None,
+    improved: Callable[[np.ndarray], None],
+    progress: Progress,
+) -> Curve:
+    """Add the best unit, again and again."""
+    guide, rng, first = guide_of(objective, rules), generator(seed), len(rules.pinned)
+    pool = np.union1d(
+        rng.permutation(rules.open)[: max(guide.capacity(), 3 * rules.largest)], rules.pinned
+    )
+    guide.hold(pool, progress.part(0, 0.2))
+    # The budget is only a limit here: saving for a design of the full size would spoil the others.
+    climber = Climber(
+        guide,
+        replace(rules, size=None),
+        pool,
+        progress.part(0.2, 0.2),
+        lambda design, _: improved(design),
+    )
+    order = climber.fill(rules.pinned, rng, 1.0, rules.largest)
+    sizes = range(first, len(order) + 1)
+    viable = next(
+        (
+            n
+            for n in sizes
+            if guide.lacking(order[:n]) is None and not _is_singular(guide, order[:n], progress)
+        ),
+        first,
+    )
+    if viable > first:  # the first few were picked blindly
+        start = replace(climber, rules=replace(rules, size=viable)).exchange(order[:viable]).design
+        order = climber.fill(start, rng, 1.0, rules.largest)
+    nested = [order[:size] for size in range(first, len(order) + 1)]
+    tables = affordable(
+        objective, len(nested) * objective.seconds(len(order), 0, 0, held=False) / 4, seconds
+    )
+    return _curve(tables, order, tables.values(nested, progress.part(0.5, 1)) @ tables.weights)

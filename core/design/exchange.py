@@ -1,0 +1,145 @@
+"""The steps of a search: greedy filling, and exchange up to a one-swap optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..progress import Progress
+from .constraints import Rules
+from .objective import Objective, moved
+
+_TOLERANCE = 1e-11  # a relative gain that rounding alone could bring
+_PER_SITE = 3
+_LEAST_SHORT_LIST = 16
+
+Report = Callable[[np.ndarray, float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """A design with the table of its moves."""
+
+    design: np.ndarray
+    dropped: np.ndarray
+    added: np.ndarray
+    table: np.ndarray
+    allowed: np.ndarray
+    """The moves that keep the rules and do not make the design smaller."""
+
+    @classmethod
+    def of(
+        cls,
+        objective: Objective,
+        rules: Rules,
+        design: np.ndarray,
+        among: np.ndarray,
+        progress: Progress,
+    ) -> Options:
+        """The moves of the units `among`, out of the design or into it."""
+        dropped, added = design[np.isin(design, among)], np.setdiff1d(among, design)
+        allowed = rules.fits(design, dropped, added)
+        allowed[:, 0] = allowed[1:][np.isin(dropped, rules.pinned)] = False
+        allowed[0] &= rules.size is None
+        return cls(
+            design, dropped, added, objective.table(design, dropped, added, progress), allowed
+        )
+
+    @property
+    def value(self) -> float:
+        return float(self.table[0, 0])
+
+    def best(self, count: int) -> list[tuple[int, int]]:
+        """The best moves, in order, with only a few for each dropped site."""
+        scores = np.where(self.allowed, self.table, -np.inf)
+        if count == 1:
+            cells = np.array([np.argmax(scores)])
+        else:
+            most = max(_PER_SITE, count // len(scores) + 1)
+            columns = np.argsort(-scores, axis=1, kind="stable")[:, :most]
+            cells = (columns + scores.shape[1] * np.arange(len(scores))[:, None]).ravel()
+            cells = cells[np.argsort(-scores.flat[cells], kind="stable")[:count]]
+        return [divmod(int(cell), scores.shape[1]) for cell in cells if scores.flat[cell] > -np.inf]
+
+    def after(self, move: tuple[int, int]) -> np.ndarray:
+        return moved(self.design, self.dropped, self.added, *move)
+
+    def improvement(self) -> tuple[int, int] | None:
+        return next((m for m in self.best(1) if is_better(self.table[m], self.value)), None)
+
+    def short_list(self) -> np.ndarray:
+        """The units of the moves that help, or nearly do."""
+        lines, columns = (
+            np.array(self.best(max(2 * len(self.design), _LEAST_SHORT_LIST)))
+            .reshape(-1, 2)
+            .astype(int)
+            .T
+        )
+        return np.union1d(self.dropped[lines[lines > 0] - 1], self.added[columns - 1])
+
+
+def is_better(value: float, than: float) -> bool:
+    return bool(value > (than + _TOLERANCE * abs(than) if np.isfinite(than) else than))
+
+
+@dataclass(frozen=True, eq=False)
+class Climber:
+    """Improves designs among the units `pool`, and reports each step."""
+
+    objective: Objective
+    rules: Rules
+    pool: np.ndarray
+    progress: Progress
+    report: Report
+
+    def fill(
+        self, design: np.ndarray, rng: np.random.Generator, thrift: float, most: float = np.inf
+    ) -> np.ndarray:
+        """Add the best unit while the rules allow; a `thrift` of 1 goes by gain per cost."""
+        cost = self.rules.cost
+        price = (cost + 1e-3 * cost.mean() + 1e-300) ** (thrift * (self.rules.budget < np.inf))
+        while len(design) < most and len(added := self.rules.additions(design, self.pool)):
+            helpful = self.objective.lacking(design)
+            if helpful is not None:
+                added = added[helpful[added]] if helpful[added].any() else added
+                design = np.r_[
+                    design, added[np.argmax(rng.uniform(size=len(added)) / price[added])]
+                ]
+                continue
+            scores = self.objective.table(design, design[:0], added, self.progress)[0]
+            gain = scores[1:] - (scores[0] if np.isfinite(scores[0]) else 0.0)
+            best = int(np.argmax(gain / price[added] ** np.sign(gain)))
+            design = np.r_[design, added[best]]
+            self.report(design, scores[1 + best])
+        return design
+
+    def climb(self, design: np.ndarray, among: np.ndarray, progress: Progress) -> np.ndarray:
+        """Make the best swap among a few units until none helps."""
+        self.objective.hold(np.union1d(design, among), progress)
+        before, value = design, -np.inf
+        while True:
+            options = Options.of(self.objective, self.rules, design, among, progress.part(1, 1))
+            if design is not before and not is_better(options.value, value):
+                return before  # the gain was rounding
+            self.report(design, options.value)
+            move = options.improvement()
+            if move is None:
+                return design
+            before, value, design = design, options.value, options.after(move)
+
+    def exchange(self, design: np.ndarray, among: np.ndarray | None = None) -> Options:
+        """Climb on short lists, the first being `among`, until no swap in the pool helps."""
+        progress, seen = self.progress, set()
+        while True:
+            if among is not None:
+                design = self.climb(design, among, progress.part(0, 0.25))
+            options = Options.of(
+                self.objective, self.rules, design, self.pool, progress.part(0.25, 0.85)
+            )
+            self.report(design, options.value)
+            if options.improvement() is None or frozenset(design) in seen:
+                return options
+            seen.add(frozenset(design))
+            among, progress = options.short_list(), progress.part(0.85, 1)

@@ -1,0 +1,174 @@
+"""Each utility straight from its definition, for any stack of draws and designs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .frame import NONE
+from .setup import Setup
+
+_JITTER = 1e-14  # keeps LAPACK from raising at a singular matrix, which is recognised afterwards
+_MOST_INFLATION = 1e11
+_LEAST_INFORMATION = 1e-26
+
+
+def checked_inverse(matrix: np.ndarray, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse and log determinant of positive definite matrices; 0 and -inf of others."""
+    diagonal = np.einsum("...ii->...i", matrix)
+    scale = np.sqrt(np.where(diagonal > least, diagonal, np.inf))
+    outer = scale[..., None] * scale[..., None, :]
+    correlation = matrix / outer + _JITTER * np.eye(matrix.shape[-1])
+    inverse = np.linalg.inv(correlation)
+    inflation = np.einsum("...ii->...i", inverse)
+    regular = np.all((inflation > 0) & (inflation < _MOST_INFLATION), axis=-1)
+    log_det = np.linalg.slogdet(correlation)[1] + 2 * np.log(scale).sum(axis=-1)
+    return inverse * regular[..., None, None] / outer, np.where(regular, log_det, -np.inf)
+
+
+def _turned(matrix: np.ndarray) -> np.ndarray:
+    return matrix.swapaxes(-1, -2)
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Designs of `setup`, given by their `rows` (design, row), which NONE pads.
+
+    Arrays lead with the axes (draw, design).
+    """
+
+    setup: Setup
+    rows: np.ndarray
+
+    def _within(self, matrices: slice) -> np.ndarray:
+        rows = self.rows[:, self.setup.terms :]
+        stack = self.setup.stack.rows[:, matrices]
+        picked = stack[:, :, rows[:, :, None], rows[:, None, :]] * (rows != NONE)[:, :, None]
+        return np.ascontiguousarray(picked.swapaxes(1, 2))
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        padding = self.rows[:, self.setup.terms :, None] == NONE
+        return self._within(slice(1))[:, :, 0] + padding * np.eye(padding.shape[1])
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self._within(slice(1, None))
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        terms = self.setup.terms
+        return _turned(self.setup.stack.rows[:, 0, :terms])[:, self.rows[:, terms:]]
+
+    @cached_property
+    def inverse(self) -> tuple[np.ndarray, np.ndarray]:
+        return checked_inverse(self.covariance)
+
+    @cached_property
+    def whitened_x(self) -> np.ndarray:
+        return self.inverse[0] @ self.x
+
+    @cached_property
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of the coefficients, and the log determinant of their information."""
+        terms = self.setup.terms
+        known = -self.setup.stack.rows[:, :, :terms, :terms][:, :1]
+        covariance, log_det = checked_inverse(known + _turned(self.x) @ self.whitened_x)
+        return covariance, np.where(self.inverse[1] > -np.inf, log_det, -np.inf)
+
+    @cached_property
+    def projection(self) -> np.ndarray:
+        return self.inverse[0] - self.whitened_x @ self.coefficients[0] @ _turned(self.whitened_x)
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """The REML information on the covariance parameters, with what was known before."""
+        products = self.projection[:, :, None] @ self.slopes
+        flat = products.reshape(*products.shape[:3], -1)
+        known = self.setup.scenario.known_information[:, None]
+        return known + flat @ _turned(_turned(products).reshape(flat.shape)) / 2
+
+    @cached_property
+    def parameters(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of their estimates, and the log determinant of the information."""
+        covariance, log_det = checked_inverse(self.information, _LEAST_INFORMATION)
+        log_det = log_det - 2 * np.log(self.setup.scenario.scales).sum(axis=1)[:, None]
+        return covariance, np.where(self.coefficients[1] > -np.inf, log_det, -np.inf)
+
+    @cached_property
+    def to_targets(self) -> np.ndarray:
+        return self.setup.targets[:, :, self.rows[:, self.setup.terms :]].swapaxes(1, 2)
+
+    @cached_property
+    def _predictor(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights and the variance of universal kriging at each target."""
+        across = self.to_targets[:, :, 0]
+        weights = self.inverse[0] @ across
+        gap = self.setup.targets[:, :1, : self.setup.terms] - _turned(self.x) @ weights
+        shift = self.coefficients[0] @ gap
+        variance = self.setup.target_variance[:, None] + (gap * shift).sum(axis=-2)
+        variance -= np.einsum("...kt,...kt->...t", across, weights)
+        return weights + self.whitened_x @ shift, np.maximum(variance, 0.0)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.where(self.coefficients[1][..., None] > -np.inf, self._predictor[1], np.inf)
+
+    def _excess(self, images: np.ndarray, signature: str) -> np.ndarray:
+        """What estimating the covariance parameters adds to the variance of a linear estimate.
+
+        The slopes of its weights are the projection times `images`, and Q S Q = Q.
+        """
+        slopes = self.projection[:, :, None] @ images
+        mixed = self.parameters[0] @ slopes.reshape(*slopes.shape[:3], -1)
+        return np.einsum(signature, images, mixed.reshape(slopes.shape))
+
+    @property
+    def empirical_variances(self) -> np.ndarray:
+        images = self.to_targets[:, :, 1:] - self.slopes @ self._predictor[0][:, :, None]
+        variances = self.variances + self._excess(images, "...akt,...akt->...t")
+        return np.where(self.parameters[1][..., None] > -np.inf, variances, np.inf)
+
+    @property
+    def empirical_coefficients(self) -> np.ndarray:
+        images = self.slopes @ (self.whitened_x @ self.coefficients[0])[:, :, None]
+        return self.coefficients[0] + self._excess(images, "...aks,...akt->...st")
+
+
+def reciprocal(variance: np.ndarray) -> np.ndarray:
+    return 1 / np.maximum(variance, 1e-300)
+
+
+def summed_variance(kriging: Kriging) -> np.ndarray:
+    return reciprocal(kriging.variances.sum(axis=-1))
+
+
+def largest_variance(kriging: Kriging) -> np.ndarray:
+    return reciprocal(kriging.variances.max(axis=-1))
+
+
+def summed_empirical_variance(kriging: Kriging) -> np.ndarray:
+    return reciprocal(kriging.empirical_variances.sum(axis=-1))
+
+
+def largest_empirical_variance(kriging: Kriging) -> np.ndarray:
+    return reciprocal(kriging.empirical_variances.max(axis=-1))
+
+
+def coefficient_information(kriging: Kriging) -> np.ndarray:
+    return kriging.coefficients[1] + kriging.setup.scenario.x_offset
+
+
+def parameter_information(kriging: Kriging) -> np.ndarray:
+    return kriging.parameters[1]
+
+
+def joint_information(kriging: Kriging) -> np.ndarray:
+    return coefficient_information(kriging) + parameter_information(kriging)
+
+
+def empirical_coefficient_information(kriging: Kriging) -> np.ndarray:
+    value = kriging.setup.scenario.x_offset - np.linalg.slogdet(kriging.empirical_coefficients)[1]
+    return np.where(kriging.parameters[1] > -np.inf, value, -np.inf)

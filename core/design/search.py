@@ -1,0 +1,248 @@
+"""One search for every utility: exhaustive if tiny, else exchange from several greedy starts.
+
+Starts work on a few representative draws. The best is then polished on all of them.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ..errors import Cancelled, ThalwegError, counted
+from ..parallel import ordered_map
+from ..progress import QUIET, Progress
+from ..seeds import generator
+from .constraints import Rules
+from .exchange import Climber, Options, is_better
+from .objective import Objective
+
+MOST_STARTS = 1000
+SHORT_LIST = 20
+"""How many designs a simulate-and-refit utility is evaluated on."""
+_EXHAUSTIVE_SECONDS = 4.0
+_START_SECONDS = 6.0
+_GUIDE_DRAWS = (12, 48)
+_DEFAULT_STARTS = (3, 16)
+_KICKS = 3
+_SEARCH_STREAM = 2
+
+
+def _ignore(_: np.ndarray) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Follows a search. Stopping, unlike cancelling, keeps the best design so far."""
+
+    improved: Callable[[np.ndarray], None] = _ignore
+    """Takes the candidate rows of each design that is the best so far."""
+    should_stop: Callable[[], bool] = bool
+
+
+@dataclass(eq=False)
+class Outcome:
+    design: np.ndarray
+    method: str
+    """In words, for the report."""
+    options: Options | None = None
+    """The table of the design on all draws, if the search made it."""
+    trace: list[list[float]] = field(default_factory=list)
+    """For each start, the utility that guided it, step by step."""
+    stopped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Greedy filling, exchange, and kicks that take part of the design away and fill it again."""
+
+    guide: Objective
+    rules: Rules
+    pool: np.ndarray
+    fallback: np.ndarray
+    """A design that keeps the rules, for when filling runs out of room."""
+    seed: int | None
+
+    def __call__(
+        self,
+        number: int,
+        progress: Progress = QUIET,
+        report: Callable[[np.ndarray, float], None] | None = None,
+    ) -> tuple[Options, list[float]] | None:
+        rng, rules, trace = generator(self.seed, _SEARCH_STREAM, number), self.rules, [-np.inf]
+
+        def note(design: np.ndarray, value: float) -> None:
+            if len(design) >= (rules.size or 0) and is_better(value, trace[-1]):
+                trace.append(float(value))
+            if report is not None:
+                report(design, value)
+
+        self.guide.hold(self.pool, progress)
+        climber = Climber(self.guide, rules, self.pool, progress, note)
+        design = rules.pinned
+        for _ in range(number and max(1, rules.largest // 4)):
+            added = rules.additions(design, self.pool)
+            design = np.r_[design, rng.permutation(added)[:1]]
+        design = climber.fill(design, rng, rng.uniform() if number else 1.0)
+        if not self._is_whole(design):
+            design = self.fallback
+        if not self._is_whole(design):
+            return None
+        best = climber.exchange(design)
+        for _ in range(_KICKS):
+            design = climber.fill(self._kicked(best.design, rng), rng, rng.uniform())
+            if self._is_whole(design) and set(design) != set(best.design):
+                found = climber.exchange(design)
+                best = found if is_better(found.value, best.value) else best
+        return best, trace[1:]
+
+    def _is_whole(self, design: np.ndarray) -> bool:
+        return len(design) >= (self.rules.size or 1) and self.guide.lacking(design) is None
+
+    def _kicked(self, design: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        free = rng.permutation(np.setdiff1d(design, self.rules.pinned))
+        return design[~np.isin(design, free[: max(2, len(free) // 3)])]
+
+
+class Search:
+    def __init__(
+        self, objective: Objective, rules: Rules, seed: int | None, watch: Watch, progress: Progress
+    ) -> None:
+        """Here `watch.improved` takes units."""
+        self.objective, self.rules, self.seed, self.watch = objective, rules, seed, watch
+        self._best: np.ndarray | None = None
+        self._value, self._cancelled = -np.inf, progress.is_cancelled
+        self._trace: list[list[float]] = []
+        self.progress = replace(progress, is_cancelled=self._should_end)
+
+    def _should_end(self) -> bool:
+        return self._cancelled() or (self._best is not None and self.watch.should_stop())
+
+    def _report(self, design: np.ndarray, value: float) -> None:
+        whole = len(design) >= (self.rules.size or 1)
+        if self._best is None or (whole and is_better(value, self._value)):
+            self.watch.improved(design)
+            if whole and (
+                self.rules.size or not len(self.rules.additions(design, self.rules.open))
+            ):
+                self._best, self._value = design, value
+
+    def run(self, fallback: np.ndarray, starts: int | None, executor: Executor | None) -> Outcome:
+        if starts is not None and not 1 <= starts <= MOST_STARTS:
+            raise ThalwegError(
+                f"A search cannot have {starts:,} starts; give 1 to {MOST_STARTS:,}."
+            )
+        try:
+            return self._exhaust() or self._exchange(fallback, starts, executor)
+        except Cancelled:
+            if self._best is None or self._cancelled():
+                raise
+            return Outcome(self._best, "a search that was stopped early", None, self._trace, True)
+
+    def _exhaust(self) -> Outcome | None:
+        count, objective = self.rules.count_designs(), self.objective
+        seconds = count * objective.seconds(self.rules.largest, 0, 0)
+        if count > 1 and (seconds > _EXHAUSTIVE_SECONDS or objective.analytic() is not objective):
+            return None
+        designs = self.rules.all_designs()
+        if len(designs) > 1:
+            values = objective.values(designs, self.progress) @ objective.weights
+            designs = [designs[int(np.argmax(values))]] * len(designs)
+        self.watch.improved(designs[0])
+        return Outcome(designs[0], f"trying all {counted(len(designs), 'possible design')}")
+
+    def _exchange(
+        self, fallback: np.ndarray, starts: int | None, executor: Executor | None
+    ) -> Outcome:
+        analytic, rules = self.objective.analytic(), self.rules
+        guide, size = guide_of(analytic, rules), rules.largest
+        room = max(guide.capacity(), 3 * size)
+        pool = generator(self.seed, _SEARCH_STREAM).permutation(rules.open)[:room]
+        pool = np.union1d(pool, fallback) if room < len(rules.open) else rules.open
+        if starts is None:
+            starts = int(np.clip(_START_SECONDS / _start_seconds(guide, rules), *_DEFAULT_STARTS))
+        optima = self._starts(Start(guide, rules, pool, fallback, self.seed), starts, executor)
+        if len(pool) < len(rules.open):
+            wider = Climber(guide, rules, rules.open, self.progress.part(0.3, 0.4), self._report)
+            optima = [wider.exchange(optima[0].design)]
+        method = f"exchange from {counted(starts, 'start')}"
+        guide.hold(pool[:0])  # frees its memory
+        if analytic is not self.objective:
+            return Outcome(self._refit(optima), f"{method} and a short list", None, self._trace)
+        cheap = analytic.seconds(size, size, len(rules.open), held=False) < 1.0
+        finalists, best = optima[: 3 if cheap else 1], None
+        for index, optimum in enumerate(finalists):
+            share = self.progress.part(
+                *(0.4 + 0.6 * k / len(finalists) for k in (index, index + 1))
+            )
+            self._value = -np.inf if best is None else best.value
+            climber = Climber(analytic, rules, rules.open, share, self._report)
+            found = climber.exchange(optimum.design, None if cheap else optimum.short_list())
+            best = found if best is None or is_better(found.value, best.value) else best
+        return Outcome(best.design, method, best, self._trace)  # type: ignore[union-attr]
+
+    def _starts(self, start: Start, count: int, executor: Executor | None) -> list[Options]:
+        """The distinct optima, best first."""
+        progress = self.progress.part(0, 0.3)
+        if executor is None:
+            shares = (progress.part(k / count, k / count) for k in range(count))
+            results = map(partial(start, report=self._report), range(count), shares)
+        else:
+            results = ordered_map(start, range(count), progress, executor)  # type: ignore[assignment]
+        optima: dict[frozenset[int], Options] = {}
+        for options, trace in filter(None, results):
+            self._report(options.design, options.value)
+            self._trace.append(trace)
+            optima.setdefault(frozenset(options.design), options)
+        if not optima:
+            raise ThalwegError(
+                "No design that keeps the constraints could estimate every coefficient; ask for "
+                "more sites, loosen the constraints or use fewer covariates."
+            )
+        return sorted(optima.values(), key=lambda options: -options.value)
+
+    def _refit(self, optima: list[Options]) -> np.ndarray:
+        designs = [options.design for options in optima[: SHORT_LIST // 4]]
+        designs += map(optima[0].after, optima[0].best(SHORT_LIST - len(designs)))
+        return designs[
+            int(np.argmax(slow_values(self.objective, designs, self.progress.part(0.4, 1))))
+        ]
+
+
+def guide_of(objective: Objective, rules: Rules) -> Objective:
+    """What starts and greedy curves follow: as many draws as are quick, within limits."""
+    draws = len(objective.weights) * _START_SECONDS / _start_seconds(objective, rules)
+    return objective.guide().thinned(int(np.clip(draws / _DEFAULT_STARTS[1], *_GUIDE_DRAWS)))
+
+
+def _start_seconds(objective: Objective, rules: Rules) -> float:
+    size, count = rules.largest, min(len(rules.open), 2000)
+    filling = size * (objective.seconds(size // 2, 0, count) + 1e-3)
+    swapping = 3 * objective.seconds(size, size, count) + size * objective.seconds(
+        size, size // 2, size
+    )
+    return (1 + _KICKS / 2) * (filling + swapping)
+
+
+def slow_values(
+    objective: Objective, designs: Sequence[np.ndarray], progress: Progress, total: int = 0
+) -> np.ndarray:
+    """Expected utilities, after timing the first to say how long `total` of them will take."""
+    began = time.perf_counter()
+    first = objective.values(designs[:1], progress.part(0, 1 / len(designs)))
+    seconds = (time.perf_counter() - began) * max(total, len(designs))
+    duration = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{seconds + 0.5:.0f} s"
+    progress.info(
+        f"Simulating and refitting {counted(max(total, len(designs)), 'design')} on "
+        f"{counted(len(objective.weights), 'draw')} will take about {duration}."
+    )
+    if len(designs) > 1:
+        first = np.vstack(
+            [first, objective.values(designs[1:], progress.part(1 / len(designs), 1))]
+        )
+    return first @ objective.weights
