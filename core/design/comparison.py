@@ -153,7 +153,7 @@ def _drawn(
     replicates: int,
     seed: int | None,
 ) -> tuple[dict[int, dict[str, list[np.ndarray]]], Sites, np.ndarray]:
-    """Samples by size and kind, as units of the candidates that occur in any; those; their units."""
+    """Samples by size and kind, the candidate rows that occur in any, and the units of those."""
     unit = free_locations(candidates, existing)
     xy = candidates.xy[unit != NONE][first_rows(unit[unit != NONE])]
     samples = {n: _samples(xy, n, samplers, replicates, seed) for n in sizes if 0 < n < len(xy)}

@@ -1,4 +1,4 @@
-"""Choosing a design: among candidates, by dropping sites, or by adding them until there are enough."""
+"""Choosing a design: by a search, by dropping sites, or by adding them until there are enough."""
 
 from __future__ import annotations
 
@@ -226,9 +226,11 @@ def _described(
             _NO_WATCH,
             progress.part(0.6, 0.8),
         )
-    per_row = (values[order][rank] for values in (loss, backup, backup_loss))
-    existing_loss = _existing_losses(problem, design, progress.part(0.8, 1))
-    return Design(problem, rules, outcome, utility, rows, rank + 1, *per_row, existing_loss, curve)  # type: ignore[call-arg]
+    loss, backup, backup_loss = (values[order][rank] for values in (loss, backup, backup_loss))
+    kept = _existing_losses(problem, design, progress.part(0.8, 1))
+    return Design(
+        problem, rules, outcome, utility, rows, rank + 1, loss, backup, backup_loss, kept, curve
+    )
 
 
 def _existing_losses(problem: Problem, design: np.ndarray, progress: Progress) -> np.ndarray:

@@ -84,7 +84,7 @@ class Setup:
 
 
 def own_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """From axes (draw, matrix, summed, visit, slot) to (matrix, matrix, visit, visit, draw, slot)."""
+    """From (draw, matrix, summed, visit, slot) to (matrix, matrix, visit, visit, draw, slot)."""
     return np.einsum("bfkvu,bgkwu->fgvwbu", left, right)
 
 

@@ -1,4 +1,4 @@
-"""Algebra on very many tiny matrices. Rows and columns lead, so that numpy's inner loops are long."""
+"""Algebra on very many tiny matrices. Rows and columns lead, so numpy's inner loops are long."""
 
 from __future__ import annotations
 

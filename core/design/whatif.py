@@ -63,13 +63,13 @@ class WhatIf:
         self._beliefs = [replace(belief, model=m) for belief, m in zip(problem.beliefs, models)]
         needs = self._utility.needs if isinstance(self._utility, Criterion) else Needs()
         self._kriging = replace(K_MAX, needs=Needs("each", latent=needs.latent))
-        self._reduce = None if needs.slopes else {"sum": np.sum, "each": np.max}.get(needs.targets)
+        self._reduce: Any = {"sum": np.sum, "each": np.max}.get(needs.targets * (not needs.slopes))
         self._known: dict[tuple[frozenset[int], bool], Assessment] = {}
         self._last: frozenset[int] = frozenset()
         self._lifted: tuple[frozenset[int], list[Base]] | None = None
 
     def place(self, xy: Any) -> int:
-        """A new candidate on the stream nearest to `xy`, with the fields of its nearest neighbour."""
+        """A new candidate on the stream nearest to `xy`, with the fields of its neighbour."""
         site = place_sites(self.candidates.network, xy, pid=[self.candidates.pid.max() + 1])[0]
         gap = distances(site, self.candidates, True)[0]
         gap = gap if np.isfinite(gap).any() else distances(site, self.candidates, False)[0]
@@ -84,7 +84,7 @@ class WhatIf:
     def efficiency(
         self, chosen: Chosen, reference: Chosen, quick: bool = True, progress: Progress = QUIET
     ) -> float:
-        """Of `chosen` relative to `reference`, both with the existing sites; 0 if it is singular."""
+        """Of `chosen` relative to `reference`, both with the existing sites; 0 if singular."""
         base = self.assess(reference, quick, progress.part(0, 0.5)).utility
         value = self.assess(chosen, quick, progress.part(0.5, 1)).utility
         return (

@@ -7,7 +7,7 @@ import pytest
 
 from support.data import middlefork_sites, reference_json
 from support.designs import by_pid, middlefork_goal
-from thalweg.core.design import Goal, evaluate_designs, optimise_design, search
+from thalweg.core.design import Goal, evaluate_designs, optimise_design
 from thalweg.core.model.covariance import Covariance
 from thalweg.core.model.mean import Mean
 from thalweg.core.model.record import Model
@@ -76,7 +76,7 @@ def as_criterion(name, utility):
 def test_toy_network(index, monkeypatch):
     """Exhaustive search takes most of a second for each optimum, so exchange finds most."""
     scenario, goal, sites = toy(index)
-    for number, (name, utility) in enumerate(TOY.items()):
+    for name, utility in TOY.items():
         goal = replace(goal, utility=utility)
         check = evaluate_designs(goal, [by_pid(sites, [1, 5, 6, 11, 15, 21])]).utility[0]
         assert as_criterion(name, check) == pytest.approx(
