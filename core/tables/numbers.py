@@ -52,7 +52,7 @@ def read_number(cell: str) -> Number | None:
 
 
 def is_nothing(cell: str) -> bool:
-    return cell.casefold() in _NOTHING
+    return cell.casefold() in _NOTHING and cell not in ("Na", "Nan")  # sodium, and a river
 
 
 def is_no_number(cell: str) -> bool:

@@ -150,6 +150,7 @@ def test_a_column_mostly_below_the_limit_is_still_numeric(read):
         ("huc", ["17060205000295123", "17060205000295124", "1"]),
         ("grazing", ["None", "Low", "High"]),
         ("size", ["<5", "5-10", ">10"]),
+        ("ion", ["Na", "K", "Ca"]),
         ("crew", ["ND", "DL", "ND"]),
     ],
 )
