@@ -35,6 +35,30 @@ def test_a_design_with_back_ups():
     )
 
 
+def test_each_new_site_of_an_optimal_design_has_its_back_up():
+    network = run("simulatenetwork", REACHES=15, SEED=1)["OUTPUT"]
+    candidates, existing = (
+        run("generatesites", NETWORK=network, METHOD="binomial", COUNT=count, SEED=count)["OUTPUT"]
+        for count in (20, 19)
+    )
+    design = run(
+        "optimisedesign",
+        NETWORK=network,
+        MODEL=run("definemodel")["MODEL"],
+        CANDIDATES=candidates,
+        EXISTING=existing,
+        SIZE=3,
+        DRAWS=8,
+        SEED=1,
+        BACKUPS="TEMPORARY_OUTPUT",
+        REPORT=None,
+    )
+    names = tags(run("exportplan", INPUT=design["OUTPUT"], BACKUPS=design["BACKUPS"]), "name")
+    new = [name for name in names[:22] if name.startswith("N")]
+    assert len(new) == 3
+    assert sorted(names[22:]) == sorted(f"{name}B" for name in new)
+
+
 def test_a_probability_sample_keeps_its_names():
     frame = make_points(np.random.default_rng(0).uniform(4e5, 5e5, (30, 2)))
     sample = run("grts", INPUT=frame, SIZE=3, OVERSAMPLE=2, SEED=1)["OUTPUT"]
