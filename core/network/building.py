@@ -84,6 +84,7 @@ def build_network(
 
     draft = Draft(lines)
     remove_empty(draft)
+    progress.update(0.05)
     if not repair:
         action = "The line lies on top of another, and was kept because repair is off."
         draft.report_lines("overlap", find_duplicates(draft.graph), action)

@@ -129,6 +129,7 @@ class LooseEnds:
             own = (graph.start[line] == node[point]) | (graph.end[line] == node[point])
             return ~own & suits(node[point], graph.end[line])
 
+        self.progress.check()  # the index may have to be built
         near = graph.index.nearest(graph.xy[node], within or self.tolerance, allowed, self.progress)
         found = near.line >= 0
         return self._aim(node[found], near.line[found], near.along[found], near.distance[found])
