@@ -50,7 +50,7 @@ def example_river() -> ExampleRiver:
     wet = area >= _SOURCE_KM2
     # Only the main river reaches the mouth.
     trunk = np.argmax(np.where(tree.parent == 0, area, 0))
-    wet &= tree.drains_to(np.arange(len(xy)), trunk)
+    wet &= tree.drains_to(np.arange(len(xy)), np.array(trunk))
     paths = _reach_paths(tree, wet)
     top, foot = (np.array([path[end] for path in paths]) for end in (0, -1))
     reach_of = np.full(len(xy), -1)

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Build the ZIP that QGIS installs under Plugins > Manage and Install Plugins > Install from ZIP."""
+"""Build the ZIP for QGIS: Plugins > Manage and Install Plugins > Install from ZIP."""
 
 from __future__ import annotations
 

@@ -11,6 +11,7 @@ from ...core.columns import get_column, is_text
 from ...core.errors import ThalwegError, counted, listing
 from ...core.network.placement import place_sites
 from ...core.network.sites import Sites
+from ...core.network.snapping import ELSEWHERE
 from ...core.network.stored import SITE_FIELDS, site_fields
 from ...core.progress import Progress
 from .geometry import layer_points
@@ -20,7 +21,6 @@ from .networks import NetworkLayer
 from .plane import Plane
 
 _SUSPECT_METRES = 200.0
-_LOST_METRES = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def _are_ids(values: np.ndarray) -> bool:
 
 
 def _check_distances(sites: Sites, distance: np.ndarray, title: str, progress: Progress) -> None:
-    if distance.min() > _LOST_METRES:
+    if distance.min() > ELSEWHERE:
         raise ThalwegError(
             f"Every point of {title} is over {distance.min() / 1000:,.0f} km from the network; "
             "check that its CRS is right, that x and y are not swapped and that this is its river."
