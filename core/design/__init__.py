@@ -2,6 +2,7 @@
 
 from .comparison import compare_design, evaluate_designs
 from .constraints import Constraints
+from .definition import define_model
 from .designs import Design, grow_design, optimise_design, reduce_design
 from .goal import Goal
 from .objective import OwnUtility
@@ -18,6 +19,7 @@ __all__ = [
     "Watch",
     "WhatIf",
     "compare_design",
+    "define_model",
     "evaluate_designs",
     "grow_design",
     "optimise_design",

@@ -24,7 +24,7 @@ Sampler = Callable[[np.ndarray, int, int], np.ndarray]
 """Takes coordinates, a sample size and a seed, and returns the positions of a sample."""
 
 REPLICATES = 20
-_SECONDS = 4.0
+_SECONDS = 1.0
 _BATCHES = 8
 _BASELINE_STREAM = 3
 

@@ -57,6 +57,11 @@ class Rules:
     conflicts: np.ndarray | None
     """Which pairs of units are too close."""
 
+    @property
+    def bind(self) -> bool:
+        """Whether a budget or a least distance can block a swap."""
+        return self.budget < math.inf or self.conflicts is not None
+
     def fits(self, design: np.ndarray, dropped: np.ndarray, added: np.ndarray) -> np.ndarray:
         """Which entries of a table keep the budget and the least distance."""
         spent = self.cost[design].sum() - np.r_[0.0, self.cost[dropped]][:, None]

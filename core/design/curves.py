@@ -62,7 +62,7 @@ def shrink(
         ]
     else:
         values = [tables.value(design, progress.part(0, 0))]
-    tables.hold(design, progress.part(0, 0.05))
+    tables.hold(design, progress=progress.part(0, 0.05))
     dropped: list[int] = []
     while len(design) > max(least, len(kept)) and not watch.should_stop():
         share = progress.part(*(1 - ((len(design) - k - least) / steps) ** 1.5 for k in (0, 1)))
@@ -117,7 +117,7 @@ def grow(
     pool = np.union1d(
         rng.permutation(rules.open)[: max(guide.capacity(), 3 * rules.largest)], rules.pinned
     )
-    guide.hold(pool, progress.part(0, 0.2))
+    guide.hold(pool, progress=progress.part(0, 0.2))
     # The budget is only a limit here: saving for a design of the full size would spoil the others.
     climber = Climber(
         guide,

@@ -21,7 +21,7 @@ from .search import Outcome, Search, Watch
 
 _CURVE_SECONDS = 90.0
 _TABLE_SECONDS = 40.0
-_SIDE_SECONDS = 1.0  # for figures that describe a design and do not choose it
+_SIDE_SECONDS = 0.4  # for figures that describe a design and do not choose it
 _NO_CONSTRAINTS, _NO_WATCH = Constraints(), Watch()
 
 
@@ -83,6 +83,7 @@ def optimise_design(
             problem.objective, rules, goal.seed, _by_rows(watch, problem), progress.part(0, 0.9)
         )
         outcome = search.run(fallback, starts, goal.executor)
+        problem.objective.release()
         return _described(problem, rules, outcome, None, progress.part(0.9, 1))
 
 

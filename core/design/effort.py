@@ -8,8 +8,8 @@ from typing import Any
 from .scenario import Scenario
 from .setup import Needs
 
-_PRODUCT = 1.5e-10  # seconds for a multiplication and addition within a matrix product
-_NUMBER = 1.2e-8  # seconds for all that is done to one number of an array
+_PRODUCT = 7e-11  # seconds for a multiplication and addition within a matrix product
+_NUMBER = 6e-9  # seconds for all that is done to one number of an array
 
 
 @dataclass(frozen=True)

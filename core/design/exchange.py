@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -69,15 +70,25 @@ class Options:
     def improvement(self) -> tuple[int, int] | None:
         return next((m for m in self.best(1) if is_better(self.table[m], self.value)), None)
 
-    def short_list(self) -> np.ndarray:
-        """The units of the moves that help, or nearly do."""
-        lines, columns = (
-            np.array(self.best(max(2 * len(self.design), _LEAST_SHORT_LIST)))
-            .reshape(-1, 2)
-            .astype(int)
-            .T
-        )
-        return np.union1d(self.dropped[lines[lines > 0] - 1], self.added[columns - 1])
+    def after_several(self, rules: Rules) -> np.ndarray:
+        """The design after every helpful swap that is the best of both its units.
+
+        Such swaps seldom get in each other's way.
+        """
+        scores, design = np.where(self.allowed, self.table, -np.inf)[1:], self.design
+        columns = scores.argmax(axis=1)
+        for line in np.argsort(-scores.max(axis=1), kind="stable"):
+            column = columns[line]
+            if scores[line, column] > self.value and scores[:, column].argmax() == line:
+                pair = self.dropped[[line]], self.added[[column - 1]]
+                design = moved(design, *pair, 1, 1) if rules.fits(design, *pair)[1, 1] else design
+        return design
+
+    def short_list(self, most: int) -> np.ndarray:
+        """The units of the moves that help, or nearly do: the design's, and `most` others."""
+        moves = np.array(self.best(max(2 * len(self.design), _LEAST_SHORT_LIST)), dtype=int)
+        columns = list(dict.fromkeys(moves.reshape(-1, 2)[:, 1] - 1))[:most]
+        return np.union1d(self.design, self.added[columns])
 
 
 def is_better(value: float, than: float) -> bool:
@@ -116,30 +127,41 @@ class Climber:
         return design
 
     def climb(self, design: np.ndarray, among: np.ndarray, progress: Progress) -> np.ndarray:
-        """Make the best swap among a few units until none helps."""
-        self.objective.hold(np.union1d(design, among), progress)
-        before, value = design, -np.inf
+        """Swap among a few units until no swap helps."""
+        self.objective.hold(among, self.pool, progress)
+        options_of = partial(
+            Options.of, self.objective, self.rules, among=among, progress=progress.part(1, 1)
+        )
+        options = options_of(design)
         while True:
-            options = Options.of(self.objective, self.rules, design, among, progress.part(1, 1))
-            if design is not before and not is_better(options.value, value):
-                return before  # the gain was rounding
-            self.report(design, options.value)
+            self.report(options.design, options.value)
             move = options.improvement()
             if move is None:
-                return design
-            before, value, design = design, options.value, options.after(move)
+                return options.design
+            single = options.after(move)
+            several = options.after_several(self.rules) if move[0] else single
+            found = None
+            if not np.array_equal(several, single) and self.objective.lacking(several) is None:
+                found = options_of(several)
+            if found is None or found.value < options.table[move]:
+                found = options_of(single)
+            if not is_better(found.value, options.value):
+                return options.design  # the gain was rounding
+            options = found
 
-    def exchange(self, design: np.ndarray, among: np.ndarray | None = None) -> Options:
-        """Climb on short lists, the first being `among`, until no swap in the pool helps."""
-        progress, seen = self.progress, set()
+    def exchange(self, design: np.ndarray, hint: Options | None = None) -> Options:
+        """Climb on short lists until no swap in the pool helps; a `hint` makes the first list."""
+        progress, seen, options = self.progress, set(), hint
         while True:
-            if among is not None:
-                design = self.climb(design, among, progress.part(0, 0.25))
+            if options is not None:
+                room = self.objective.capacity(len(self.pool)) - len(design)
+                among = options.short_list(room if room > len(design) / 2 else len(self.pool))
+                design = self.climb(design, among, progress.part(0, 0.5))
             options = Options.of(
-                self.objective, self.rules, design, self.pool, progress.part(0.25, 0.85)
+                self.objective, self.rules, design, self.pool, progress.part(0.5, 0.9)
             )
             self.report(design, options.value)
             if options.improvement() is None or frozenset(design) in seen:
                 return options
             seen.add(frozenset(design))
-            among, progress = options.short_list(), progress.part(0.85, 1)
+            progress = progress.part(0.9, 1)

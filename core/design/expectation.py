@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ..model.families import GAUSSIAN
 from ..parallel import blocks, ordered_map, thread_count
 from ..progress import QUIET, Progress
 from .effort import Effort
-from .frame import NONE, Frame
+from .frame import NO_UNITS, NONE, Frame
 from .goal import Goal
 from .objective import Objective, Utility
 from .plain import Kriging
@@ -33,7 +33,6 @@ _TASK_BYTES = 150e6
 _CACHED_NUMBERS = 150_000
 _MOST_PAIR_NUMBERS = 4_000_000
 _POOLED_ROWS = 1000
-_NO_UNITS = np.arange(0)
 
 Check = Callable[[], None]
 
@@ -70,6 +69,16 @@ class Criterion(Utility):
         return Expectation(self, scenarios, frame, goal.executor)
 
 
+class _Held(NamedTuple):
+    units: np.ndarray = NO_UNITS
+    addable: np.ndarray = NO_UNITS
+    setups: Sequence[Setup] = ()
+
+    def covers(self, design: np.ndarray, added: np.ndarray) -> bool:
+        known = np.isin(design, self.units).all() and np.isin(added, self.addable).all()
+        return bool(self.setups and known)
+
+
 class Expectation(Objective):
     """The weighted mean of a criterion over the draws of one or more models."""
 
@@ -91,11 +100,11 @@ class Expectation(Objective):
         self.criterion, self.scenarios, self.executor = criterion, scenarios, executor
         self.exact_tables = not criterion.needs.slopes
         self._effort = Effort.of(scenarios, criterion.needs)
-        self._held: tuple[np.ndarray, list[Setup]] = (_NO_UNITS, [])
+        self._held = _Held()
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds nothing, and one that is sent to a worker works there alone."""
-        return {**self.__dict__, "executor": None, "_held": (_NO_UNITS, [])}
+        return {**self.__dict__, "executor": None, "_held": _Held()}
 
     def thinned(self, draws: int) -> Expectation:
         if draws >= len(self.weights):
@@ -110,21 +119,28 @@ class Expectation(Objective):
         seconds = self._effort.table_seconds(size, dropped, added)
         return len(self.weights) * (seconds + (not held) * self._effort.setup_seconds(size, added))
 
-    def capacity(self) -> int:
+    def capacity(self, pool: int = 0) -> int:
         counts = np.arange(self.frame.count + 1)
-        fitting = len(self.weights) * self._effort.held_bytes(counts, 0) <= _HELD_BYTES
-        return int(counts[fitting].max(initial=0))
+        needed = self._effort.held_bytes(counts, np.maximum(pool - counts, 0))
+        return int(counts[len(self.weights) * needed <= _HELD_BYTES].max(initial=0))
 
-    def hold(self, units: np.ndarray, progress: Progress = QUIET) -> None:
-        if self._holds(units):
+    def hold(
+        self, units: np.ndarray, others: np.ndarray = NO_UNITS, progress: Progress = QUIET
+    ) -> None:
+        if self._held.covers(units, NO_UNITS):
             return
-        self._held = (_NO_UNITS, [])
+        self.release()
+        others = np.setdiff1d(others, units)
+        # Held matrices stay on this machine, so with an executor it makes the wide tables.
+        if self.executor is not None or len(units) > self.capacity(len(units) + len(others)):
+            others = NO_UNITS
         if len(units) <= self.capacity():
-            task = partial(prepare, held=units, others=_NO_UNITS, needs=self.criterion.needs)
-            self._held = (units, list(run(task, self._split(len(units), 0), progress)))
+            task = partial(prepare, held=units, others=others, needs=self.criterion.needs)
+            setups = list(run(task, self._split(len(units), len(others)), progress))
+            self._held = _Held(units, np.r_[units, others], setups)
 
-    def _holds(self, units: np.ndarray) -> bool:
-        return bool(self._held[1]) and bool(np.isin(units, self._held[0]).all())
+    def release(self) -> None:
+        self._held = _Held()
 
     def _split(self, held: int, others: int, effort: Effort | None = None) -> list[Scenario]:
         """Blocks of draws that fit in memory, share their geometry and keep the threads busy."""
@@ -135,7 +151,7 @@ class Expectation(Objective):
             f"A design among {self.frame.fixed + held + others:,} sites",
             "use fewer existing sites, candidates or targets, or the utility K",
         )
-        worthwhile = max(len(self.weights) / 8, 0.02 / effort.setup_seconds(held, others))
+        worthwhile = max(len(self.weights) / 8, 6, 0.05 / effort.setup_seconds(held, others))
         size = math.ceil(min(_TASK_BYTES / each, worthwhile, 64))
         return [part.take(draws) for part in self.scenarios for draws in blocks(len(part), size)]
 
@@ -145,8 +161,8 @@ class Expectation(Objective):
         per_pair = self._effort.pair_numbers * (len(dropped) + 1)
         step = _CACHED_NUMBERS // self._effort.table_numbers(len(design), len(dropped), len(added))
         task = _Table(self.criterion, design, dropped, added, step, _MOST_PAIR_NUMBERS // per_pair)
-        if self._holds(np.r_[design, added]):
-            parts: Sequence[Any] = self._held[1]
+        if self._held.covers(design, added):
+            parts: Sequence[Any] = self._held.setups
             alone = self.seconds(len(design), len(dropped), len(added)) < 0.004
             tables = run(task, parts, progress, inline=alone)
         else:
@@ -296,7 +312,7 @@ def measure_block(
     scenario: Scenario,
     check: Check,
 ) -> np.ndarray:
-    setup = prepare(scenario, np.unique(designs[designs != NONE]), _NO_UNITS, needs, check)
+    setup = prepare(scenario, np.unique(designs[designs != NONE]), NO_UNITS, needs, check)
     rows = setup.slot_rows[setup.slots[designs]].reshape(len(designs), -1)
     rows = -np.sort(-rows, axis=1)
     always = np.broadcast_to(np.arange(setup.always), (len(rows), setup.always))

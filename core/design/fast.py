@@ -12,7 +12,7 @@ import numpy as np
 
 from ..parallel import blocks
 from .plain import reciprocal
-from .small import invert, times, trace
+from .small import invert, log_det, times, trace
 from .swaps import Moves
 
 _LEAST_INFORMATION = 1e-12  # by log parameter; a design with less is singular for rounding
@@ -25,11 +25,10 @@ _errors, _error_slopes = attrgetter("errors"), attrgetter("error_slopes")
 
 def summed_variance(moves: Moves) -> np.ndarray:
     base = moves.base
-    # Summed over the targets, w w' is W' G W.
-    gram = moves.form(base.gram, lambda side: side.image(base.gram))[0]
-    explained = np.einsum("bkl,bkl->b", base.inverse[:, 0], base.gram.within[:, 0])
+    explained = np.einsum("bkl,bkl->b", base.inverse[:, 0], base.gram[:, 0])
     total = base.setup.target_variance.sum(axis=1) - explained
-    return reciprocal(total[:, None, None] - trace(moves.update, gram)) * moves.regular
+    total = total[:, None, None] - trace(moves.update, moves.summed_errors())
+    return reciprocal(total) * moves.regular
 
 
 def largest_variance(moves: Moves) -> np.ndarray:
@@ -62,7 +61,7 @@ def coefficient_information(moves: Moves) -> np.ndarray:
     # det Z = det S det(X' S^-1 X), up to its sign.
     known = moves.without_trend
     before = moves.base.log_det - known.base.log_det + moves.base.setup.scenario.x_offset
-    after = before[:, None, None] + moves.log_det - known.log_det
+    after = before[:, None, None] + log_det(moves.pivots) - log_det(known.pivots)
     return np.where(moves.regular & known.regular, after, -np.inf)
 
 
@@ -71,16 +70,16 @@ class _Parameters:
 
     def __init__(self, moves: Moves) -> None:
         base = moves.base
-        self.forms = moves.form(base.slopes, _images)
+        self.forms = moves.slope_forms()
         self.steps = times(moves.update, self.forms)
         self.curvature = moves.gram(_images, _solved, symmetric=True)
         scales = base.setup.scenario.scales.T
         information = base.information[..., None, None] + trace(moves.update, self.curvature)
         information += trace(self.steps[:, None], self.steps) / 2
         least = np.full(len(scales), _LEAST_INFORMATION)
-        self.covariance, log_det, regular = invert(information, least)
+        self.covariance, pivots, regular = invert(information, least)
         self.regular = regular & moves.regular
-        self.log_det = log_det - 2 * np.log(scales).sum(axis=0)[:, None, None]
+        self.log_det = log_det(pivots) - 2 * np.log(scales).sum(axis=0)[:, None, None]
 
     def weigh(self, pairs: np.ndarray) -> np.ndarray:
         """The sum over pairs of parameters, weighted by the covariance of their estimates."""
@@ -158,5 +157,5 @@ def empirical_coefficient_information(moves: Moves) -> np.ndarray:
         [*_empirical_variances(moves, found)]
     )
     own = np.einsum("kkbij->kbij", sums) / 4
-    _, log_det, regular = invert((sums - own - own[:, None]) / 2, 1e-14 * np.abs(own) + 1e-300)
-    return np.where(regular & moves.regular, setup.scenario.x_offset - log_det, -np.inf)
+    _, pivots, regular = invert((sums - own - own[:, None]) / 2, 1e-14 * np.abs(own) + 1e-300)
+    return np.where(regular & moves.regular, setup.scenario.x_offset - log_det(pivots), -np.inf)

@@ -15,6 +15,7 @@ from .goal import Goal
 
 NONE = -1
 """In place of a row or a location."""
+NO_UNITS = np.arange(0)
 MOST_VISITS = 100
 
 

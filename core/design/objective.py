@@ -12,7 +12,7 @@ from ..errors import ThalwegError
 from ..model.record import Model
 from ..network.sites import Sites
 from ..progress import QUIET, Progress
-from .frame import Frame
+from .frame import NO_UNITS, Frame
 from .goal import Goal
 from .priors import Belief, Draws
 
@@ -43,11 +43,16 @@ class Objective:
         designs = [moved(design, dropped, added, *move) for move in np.ndindex(shape)]
         return np.reshape(self.values(designs, progress) @ self.weights, shape)
 
-    def hold(self, units: np.ndarray, progress: Progress = QUIET) -> None:
-        """Get ready for many tables among `units`."""
+    def hold(
+        self, units: np.ndarray, others: np.ndarray = NO_UNITS, progress: Progress = QUIET
+    ) -> None:
+        """Get ready for many tables of designs among `units`, to which `others` may be added."""
 
-    def capacity(self) -> int:
-        """How many units can be held."""
+    def release(self) -> None:
+        """Free what is held."""
+
+    def capacity(self, pool: int = 0) -> int:
+        """How many units can be held, if any of a `pool` of so many may be added to them."""
         return self.frame.count
 
     def seconds(self, size: int, dropped: int, added: int, held: bool = True) -> float:

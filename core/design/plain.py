@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .frame import NONE
+from .lazy import lazy
 from .setup import Setup
 
 _JITTER = 1e-14  # keeps LAPACK from raising at a singular matrix, which is recognised afterwards
@@ -48,29 +48,29 @@ class Kriging:
         picked = stack[:, :, rows[:, :, None], rows[:, None, :]] * (rows != NONE)[:, :, None]
         return np.ascontiguousarray(picked.swapaxes(1, 2))
 
-    @cached_property
+    @lazy
     def covariance(self) -> np.ndarray:
         padding = self.rows[:, self.setup.terms :, None] == NONE
         return self._within(slice(1))[:, :, 0] + padding * np.eye(padding.shape[1])
 
-    @cached_property
+    @lazy
     def slopes(self) -> np.ndarray:
         return self._within(slice(1, None))
 
-    @cached_property
+    @lazy
     def x(self) -> np.ndarray:
         terms = self.setup.terms
         return _turned(self.setup.stack.rows[:, 0, :terms])[:, self.rows[:, terms:]]
 
-    @cached_property
+    @lazy
     def inverse(self) -> tuple[np.ndarray, np.ndarray]:
         return checked_inverse(self.covariance)
 
-    @cached_property
+    @lazy
     def whitened_x(self) -> np.ndarray:
         return self.inverse[0] @ self.x
 
-    @cached_property
+    @lazy
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """The covariance of the coefficients, and the log determinant of their information."""
         terms = self.setup.terms
@@ -78,11 +78,11 @@ class Kriging:
         covariance, log_det = checked_inverse(known + _turned(self.x) @ self.whitened_x)
         return covariance, np.where(self.inverse[1] > -np.inf, log_det, -np.inf)
 
-    @cached_property
+    @lazy
     def projection(self) -> np.ndarray:
         return self.inverse[0] - self.whitened_x @ self.coefficients[0] @ _turned(self.whitened_x)
 
-    @cached_property
+    @lazy
     def information(self) -> np.ndarray:
         """The REML information on the covariance parameters, with what was known before."""
         products = self.projection[:, :, None] @ self.slopes
@@ -90,18 +90,18 @@ class Kriging:
         known = self.setup.scenario.known_information[:, None]
         return known + flat @ _turned(_turned(products).reshape(flat.shape)) / 2
 
-    @cached_property
+    @lazy
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
         """The covariance of their estimates, and the log determinant of the information."""
         covariance, log_det = checked_inverse(self.information, _LEAST_INFORMATION)
         log_det = log_det - 2 * np.log(self.setup.scenario.scales).sum(axis=1)[:, None]
         return covariance, np.where(self.coefficients[1] > -np.inf, log_det, -np.inf)
 
-    @cached_property
+    @lazy
     def to_targets(self) -> np.ndarray:
         return self.setup.targets[:, :, self.rows[:, self.setup.terms :]].swapaxes(1, 2)
 
-    @cached_property
+    @lazy
     def _predictor(self) -> tuple[np.ndarray, np.ndarray]:
         """The weights and the variance of universal kriging at each target."""
         across = self.to_targets[:, :, 0]

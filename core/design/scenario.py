@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..model.pairs import Pairs
 from ..model.record import Model
 from ..network.sites import Sites
 from .frame import Frame, first_rows, unit_rows
+from .lazy import lazy
 from .priors import Belief, Draws
 
 _DEGREES = 90.0  # the unit of an azimuth's slope, as large as a log unit is for the others
@@ -55,7 +55,7 @@ class Scenario:
         """What the log determinant of an information matrix gains on the unscaled covariates."""
         return -2 * float(np.log(np.abs(np.diag(self.conditioner))).sum())
 
-    @cached_property
+    @lazy
     def unit_rows(self) -> np.ndarray:
         return unit_rows(self.frame.unit)
 

@@ -25,10 +25,11 @@ MOST_STARTS = 1000
 SHORT_LIST = 20
 """How many designs a simulate-and-refit utility is evaluated on."""
 _EXHAUSTIVE_SECONDS = 4.0
-_START_SECONDS = 6.0
-_GUIDE_DRAWS = (12, 48)
+_START_SECONDS = 2.0
+_GUIDE_DRAWS = (16, 64)
 _DEFAULT_STARTS = (3, 16)
-_KICKS = 3
+_FINALISTS, _FINALIST_SECONDS = 3, 1.0
+_KICKS = 4
 _SEARCH_STREAM = 2
 
 
@@ -59,7 +60,8 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Greedy filling, exchange, and kicks that take part of the design away and fill it again."""
+    """Greedy filling and exchange. Constraints block many swaps, so under them kicks follow, which
+    take part of the design away and fill it again."""
 
     guide: Objective
     rules: Rules
@@ -82,7 +84,7 @@ class Start:
             if report is not None:
                 report(design, value)
 
-        self.guide.hold(self.pool, progress)
+        self.guide.hold(self.pool, progress=progress)
         climber = Climber(self.guide, rules, self.pool, progress, note)
         design = rules.pinned
         for _ in range(number and max(1, rules.largest // 4)):
@@ -94,7 +96,7 @@ class Start:
         if not self._is_whole(design):
             return None
         best = climber.exchange(design)
-        for _ in range(_KICKS):
+        for _ in range(_KICKS * rules.bind):
             design = climber.fill(self._kicked(best.design, rng), rng, rng.uniform())
             if self._is_whole(design) and set(design) != set(best.design):
                 found = climber.exchange(design)
@@ -171,20 +173,22 @@ class Search:
             wider = Climber(guide, rules, rules.open, self.progress.part(0.3, 0.4), self._report)
             optima = [wider.exchange(optima[0].design)]
         method = f"exchange from {counted(starts, 'start')}"
-        guide.hold(pool[:0])  # frees its memory
+        if guide is not analytic:
+            guide.release()
         if analytic is not self.objective:
             return Outcome(self._refit(optima), f"{method} and a short list", None, self._trace)
-        cheap = analytic.seconds(size, size, len(rules.open), held=False) < 1.0
-        finalists, best = optima[: 3 if cheap else 1], None
-        for index, optimum in enumerate(finalists):
-            share = self.progress.part(
-                *(0.4 + 0.6 * k / len(finalists) for k in (index, index + 1))
-            )
-            self._value = -np.inf if best is None else best.value
+        # Where all draws are cheap they also choose among the best optima.
+        cheap = analytic.seconds(size, size, len(rules.open), held=False) < _FINALIST_SECONDS
+        finalists: list[Options] = []
+        if cheap:
+            analytic.hold(rules.open, progress=self.progress.part(0.4, 0.4))
+        for optimum in optima[: _FINALISTS if cheap else 1]:
+            self._value = max((options.value for options in finalists), default=-np.inf)
+            share = self.progress.part(0.4 if not finalists else 1, 1)
             climber = Climber(analytic, rules, rules.open, share, self._report)
-            found = climber.exchange(optimum.design, None if cheap else optimum.short_list())
-            best = found if best is None or is_better(found.value, best.value) else best
-        return Outcome(best.design, method, best, self._trace)  # type: ignore[union-attr]
+            finalists.append(climber.exchange(optimum.design, optimum))
+        best = max(finalists, key=lambda options: options.value)
+        return Outcome(best.design, method, best, self._trace)
 
     def _starts(self, start: Start, count: int, executor: Executor | None) -> list[Options]:
         """The distinct optima, best first."""
@@ -223,10 +227,9 @@ def guide_of(objective: Objective, rules: Rules) -> Objective:
 def _start_seconds(objective: Objective, rules: Rules) -> float:
     size, count = rules.largest, min(len(rules.open), 2000)
     filling = size * (objective.seconds(size // 2, 0, count) + 1e-3)
-    swapping = 3 * objective.seconds(size, size, count) + size * objective.seconds(
-        size, size // 2, size
+    return (
+        filling + 3 * objective.seconds(size, size, count) + 8 * objective.seconds(size, size, size)
     )
-    return (1 + _KICKS / 2) * (filling + swapping)
 
 
 def slow_values(

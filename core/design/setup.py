@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -40,8 +40,8 @@ class Symmetric(NamedTuple):
     own: np.ndarray
     """Each location with itself: axes (matrix, visit, visit, draw, slot)."""
 
-    def take(self, draws: Any, matrices: Any = slice(None)) -> Symmetric:
-        return Symmetric(self.rows[draws, matrices], self.own[matrices, :, :, draws])
+    def take(self, draws: slice) -> Symmetric:
+        return Symmetric(self.rows[draws], self.own[:, :, :, draws])
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +202,7 @@ def _targets(
     count, matrices, _, size = stack.rows.shape
     terms, sites, given = scenario.x.shape[1], scenario.frame.targets, len(conditioning.rows)
     summed = needs.targets == "sum" and not needs.slopes
-    gram = Symmetric(*(np.zeros(part.shape) for part in stack.take(slice(None), slice(summed))))
+    gram = Symmetric(np.zeros(stack.rows[:, :summed].shape), np.zeros(stack.own[:summed].shape))
     if sites is None or needs.targets not in ("sum", "each"):
         # As targets, coefficients have covariates but no covariance. Their sums in pairs give
         # their covariances.

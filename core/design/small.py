@@ -6,24 +6,30 @@ import numpy as np
 
 
 def invert(matrix: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The inverse, the log of the absolute determinant, and where the matrix is regular.
+    """The inverse, which overwrites `matrix`, the pivots, and where the matrix is regular.
 
     `least[k]` has the sign that pivot k should have. A pivot nearer to zero is replaced by it,
-    so that every result is finite. The inverse overwrites `matrix`.
+    so that every result is finite.
     """
-    log_det = np.zeros(matrix.shape[2:])
-    regular = np.ones(matrix.shape[2:], dtype=bool)
-    for k in range(len(matrix)):
-        excess = matrix[k, k] / least[k]
-        regular &= excess > 1
-        pivot = np.fmax(excess, 1.0) * least[k]
-        log_det += np.log(np.abs(pivot))
-        # A failed pivot eliminates nothing: its column is rounding noise.
-        column = matrix[:, k] * (excess > 1)
-        row = matrix[k] / pivot
-        matrix -= column[:, None] * row
-        matrix[k], matrix[:, k], matrix[k, k] = row, -column / pivot, 1 / pivot
-    return matrix, log_det, regular
+    pivots, regular = np.empty(matrix.shape[1:]), np.ones(matrix.shape[2:], dtype=bool)
+    for k, row in enumerate(matrix):
+        pivots[k] = row[k]
+        sound = row[k] > least[k] if least[k].flat[0] > 0 else row[k] < least[k]
+        if not sound.all():
+            regular &= sound
+            pivots[k] = np.where(sound, row[k], least[k])
+            matrix[:, k] *= sound  # the column is rounding noise, and eliminates nothing
+        row[k] = 1.0
+        row /= pivots[k]
+        for other in (matrix[:k], matrix[k + 1 :]):
+            factor = other[:, k, None].copy()
+            other[:, k] = 0.0
+            other -= factor * row
+    return matrix, pivots, regular
+
+
+def log_det(pivots: np.ndarray) -> np.ndarray:
+    return np.log(np.abs(pivots)).sum(axis=0)
 
 
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:

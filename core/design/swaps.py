@@ -12,24 +12,20 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .frame import NONE
+from .lazy import lazy
 from .setup import Setup, Symmetric, own_products
 from .small import invert
 
 _LEAST_PIVOT = 1e-10  # relative to the variance; below it a design is singular
 
 
-class Rows(NamedTuple):
-    """A `Symmetric` with its rows of the design picked out."""
-
-    across: np.ndarray
-    within: np.ndarray
-    own: np.ndarray
+def _pick(matrix: Symmetric, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    draws, count, _, size = matrix.rows.shape
+    return matrix.rows.reshape(draws, count, -1).take(size * rows[:, None] + columns % size, axis=2)
 
 
 class Base:
@@ -45,40 +41,33 @@ class Base:
     ) -> None:
         self.setup, self.design, self._dropped, self.check = setup, design, dropped, check
         self.rows = setup.rows_of(design)[0 if trend else setup.terms :]
-        self.covariance = self._pick(setup.stack.take(slice(None), slice(1)))
-        self.inverse = np.linalg.inv(self.covariance.within)
+        stack = _pick(setup.stack, self.rows, self.rows)
+        self.covariance, self.slopes = stack[:, :1], stack[:, 1:]
+        self.inverse = np.linalg.inv(self.covariance)
 
-    def _pick(self, matrix: Symmetric) -> Rows:
-        across = matrix.rows.take(self.rows, axis=2)
-        return Rows(across, across.take(self.rows, axis=3), matrix.own)
-
-    @cached_property
-    def dropped(self) -> Side:
+    @lazy
+    def dropped(self) -> Dropped:
         # Through a proxy, or the cycle would keep large arrays until a garbage collection.
-        return Side(weakref.proxy(self), self._dropped, adding=False)
+        return Dropped(weakref.proxy(self), self._dropped)
 
-    @cached_property
+    @lazy
     def without_trend(self) -> Base:
         """The same design with the mean known."""
         return Base(self.setup, self.design, self._dropped, self.check, trend=False)
 
-    @cached_property
+    @lazy
     def log_det(self) -> np.ndarray:
-        return np.linalg.slogdet(self.covariance.within[:, 0])[1]
+        return np.linalg.slogdet(self.covariance[:, 0])[1]
 
-    @cached_property
-    def gram(self) -> Rows:
-        return self._pick(self.setup.gram)
+    @lazy
+    def gram(self) -> np.ndarray:
+        return _pick(self.setup.gram, self.rows, self.rows)
 
-    @cached_property
-    def slopes(self) -> Rows:
-        return self._pick(self.setup.stack.take(slice(None), slice(1, None)))
-
-    @cached_property
+    @lazy
     def slopes_by_inverse(self) -> np.ndarray:
-        return self.slopes.within @ self.inverse
+        return self.slopes @ self.inverse
 
-    @cached_property
+    @lazy
     def information(self) -> np.ndarray:
         """The REML information, with the axes (parameter, parameter, draw)."""
         products = self.slopes_by_inverse
@@ -87,26 +76,26 @@ class Base:
         known = self.setup.scenario.known_information
         return np.moveaxis(known + flat @ turned.swapaxes(1, 2) / 2, 0, -1)
 
-    @cached_property
+    @lazy
     def to_targets(self) -> np.ndarray:
         return self.setup.targets.take(self.rows, axis=2)
 
-    @cached_property
+    @lazy
     def target_weights(self) -> np.ndarray:
         return self.inverse @ self.to_targets[:, :1]
 
-    @cached_property
+    @lazy
     def target_variance(self) -> np.ndarray:
         """The kriging variances, with the axes (draw, target)."""
         explained = np.einsum("bkt,bkt->bt", self.to_targets[:, 0], self.target_weights[:, 0])
         return self.setup.target_variance - explained
 
-    @cached_property
+    @lazy
     def target_images(self) -> np.ndarray:
         """Each slope matrix times each target's contrast."""
-        return self.to_targets[:, 1:] - self.slopes.within @ self.target_weights
+        return self.to_targets[:, 1:] - self.slopes @ self.target_weights
 
-    @cached_property
+    @lazy
     def target_sensitivity(self) -> np.ndarray:
         """Som's A of each target, with the axes (parameter, parameter, target, draw)."""
         images = self.target_images
@@ -114,82 +103,105 @@ class Base:
 
 
 class Side:
-    """The contrasts of the locations that may be added, or dropped, after "none".
+    """The contrasts of some locations, after "none", and what they become under the matrices.
 
-    A feature of them has the axes (draw, parameter or 1, row or target, visit, location).
+    Arrays have the axes (draw, parameter or 1, row or target, contrast), and the contrasts are
+    those of every location's first visit, then of the second, and so on. An image is the
+    design's rows of a matrix times the contrasts.
     """
 
-    def __init__(self, base: Base, units: np.ndarray, adding: bool) -> None:
-        self.base, self.adding = base, adding
-        self.slots = base.setup.slots[np.r_[NONE, units].astype(int)]
+    contrasts: np.ndarray
+    """Their weights on the design's rows."""
+
+    def __init__(self, base: Base, units: np.ndarray) -> None:
+        self.base, self.slots = base, base.setup.slots[np.append(NONE, units).astype(int)]
         columns = base.setup.slot_rows[self.slots].T
-        self.columns = columns[(columns != NONE).any(axis=1)]
-        self.width = len(self.columns)
-        self.padding = self.columns == NONE
-        if adding:
-            self.contrasts = -(base.inverse @ self.at(base.covariance.across))
-        else:
-            self.contrasts = self.of_design(base.inverse)
+        columns = columns[(columns != NONE).any(axis=1)]
+        self.width, self.columns, self.padding = len(columns), columns.ravel(), columns == NONE
 
-    def at(self, across: np.ndarray) -> np.ndarray:
-        return across.take(self.columns.ravel(), axis=3)
-
-    def of_design(self, square: np.ndarray) -> np.ndarray:
-        """The columns that belong to the dropped rows; zero for padding."""
-        position = np.zeros(self.base.setup.size, dtype=int)
-        position[self.base.rows] = np.arange(len(self.base.rows))
-        if not len(self.base.rows):
-            return np.zeros((*square.shape[:3], self.columns.size))
-        picked = square.take(position[self.columns.ravel()], axis=3)
-        picked[..., self.padding.ravel()] = 0.0
-        return picked
+    def own(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The products of two features within each location."""
+        return own_products(self.split(left), self.split(right))
 
     def split(self, feature: np.ndarray) -> np.ndarray:
         return feature.reshape(*feature.shape[:3], self.width, len(self.slots))
 
-    def image(self, matrix: Rows) -> np.ndarray:
-        """The design's rows of `matrix` times the contrasts."""
-        image = matrix.within @ self.contrasts
-        if self.adding:
-            image += self.at(matrix.across)
-        return image
+    def padded(self, blocks: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """Visits that are not made get a pivot that nothing else sees."""
+        for visit, padding in enumerate(self.padding):
+            blocks[0, visit, visit][:, padding] = value
+        return blocks
 
-    def square(self, matrix: Rows, image: np.ndarray) -> np.ndarray:
-        """Each location's contrasts on both sides of `matrix`."""
-        if not self.adding:
-            return own_products(self.split(self.contrasts), self.split(image))[0]
-        own = matrix.own[:, : self.width, : self.width].take(self.slots, axis=-1)
-        contrasts = self.split(self.contrasts)
-        own += own_products(self.split(self.at(matrix.across)), contrasts)[:, 0]
-        return own + own_products(contrasts, self.split(image))[0]
-
-    @cached_property
-    def slope_images(self) -> np.ndarray:
-        if self.adding:
-            return self.image(self.base.slopes)
-        return self.of_design(self.base.slopes_by_inverse)
-
-    @cached_property
+    @lazy
     def solved_images(self) -> np.ndarray:
         return self.base.inverse @ self.slope_images
 
-    @cached_property
+    @lazy
+    def slope_images(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @lazy
     def errors(self) -> np.ndarray:
         """The contrasts times the covariance with each target: w."""
-        errors = self.base.to_targets[:, :1].swapaxes(2, 3) @ self.contrasts
-        if self.adding:
-            errors += self.at(self.base.setup.targets[:, :1].swapaxes(2, 3))
-        return errors
+        return self.base.to_targets[:, :1].swapaxes(2, 3) @ self.contrasts
 
-    @cached_property
+    @lazy
     def error_slopes(self) -> np.ndarray:
         """Each slope matrix between the contrasts and those of the targets."""
-        base = self.base
-        slopes = base.target_images.swapaxes(2, 3) @ self.contrasts
-        if self.adding:
-            slopes += base.setup.targets[:, 1:].take(self.columns.ravel(), axis=2).swapaxes(2, 3)
-            slopes -= base.target_weights.swapaxes(2, 3) @ self.at(base.slopes.across)
-        return slopes
+        return self.base.target_images.swapaxes(2, 3) @ self.contrasts
+
+
+class Dropped(Side):
+    def __init__(self, base: Base, units: np.ndarray) -> None:
+        super().__init__(base, units)
+        position = np.zeros(base.setup.size, dtype=int)
+        position[base.rows] = np.arange(len(base.rows))
+        self._position = position[self.columns]
+        self.contrasts = self.of_rows(base.inverse, 3)
+        picks = self.of_rows(np.eye(len(base.rows))[None, None], 3)
+        variance = base.setup.scenario.variance[:, None]
+        self.pivots = self.padded(-self.own(picks, self.contrasts)[0], -1 / variance)
+
+    def of_rows(self, array: np.ndarray, axis: int) -> np.ndarray:
+        """What belongs to the dropped rows along an axis of the design's; zero for padding."""
+        picked = array.take(self._position, axis)
+        picked.swapaxes(axis, 3)[..., self.padding.ravel()] = 0.0
+        return picked
+
+    @lazy
+    def slope_images(self) -> np.ndarray:
+        return self.of_rows(self.base.slopes_by_inverse, 3)
+
+
+class Added(Side):
+    """These contrasts also have a weight of 1 on their own row, which is not in the design."""
+
+    def __init__(self, base: Base, units: np.ndarray) -> None:
+        super().__init__(base, units)
+        stack = _pick(base.setup.stack, base.rows, self.columns)
+        self.slopes, self.contrasts = stack[:, 1:], -base.inverse @ stack[:, :1]
+        spread = self.blocks(base.setup.stack)[:1] + self.own(stack[:, :1], self.contrasts)[0]
+        self.pivots = self.padded(spread, base.setup.scenario.variance[:, None])
+
+    def blocks(self, matrix: Symmetric) -> np.ndarray:
+        return matrix.own[:, : self.width, : self.width].take(self.slots, axis=-1)
+
+    @lazy
+    def _to_targets(self) -> np.ndarray:
+        return self.base.setup.targets.take(self.columns, axis=2).swapaxes(2, 3)
+
+    @lazy
+    def slope_images(self) -> np.ndarray:
+        return self.base.slopes @ self.contrasts + self.slopes
+
+    @lazy
+    def errors(self) -> np.ndarray:
+        return super().errors + self._to_targets[:, :1]
+
+    @lazy
+    def error_slopes(self) -> np.ndarray:
+        own = self._to_targets[:, 1:] - self.base.target_weights.swapaxes(2, 3) @ self.slopes
+        return super().error_slopes + own
 
 
 Feature = Callable[[Side], np.ndarray]
@@ -202,58 +214,59 @@ class Moves:
     """
 
     def __init__(self, base: Base, added: np.ndarray) -> None:
-        self.base, self.dropped, self.added = base, base.dropped, Side(base, added, adding=True)
+        self.base, self.dropped, self.added = base, base.dropped, Added(base, added)
         self._units = added
         self.shape = (len(base.inverse), len(self.dropped.slots), len(self.added.slots))
-        self.update, self.log_det, self.regular = self._invert()
+        weights = self._cross(-self.dropped.of_rows(self.added.contrasts, 2)[:, None])[0]
+        matrix = self._assemble(
+            self.added.pivots, weights, weights.swapaxes(1, 2), self.dropped.pivots
+        )
+        variance = base.setup.scenario.variance[:, None, None]
+        least = np.array([variance] * self.added.width + [-1 / variance] * self.dropped.width)
+        self.update, self.pivots, self.regular = invert(matrix[0], _LEAST_PIVOT * least)
 
-    def _invert(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        added, dropped, covariance = self.added, self.dropped, self.base.covariance
-        variance = self.base.setup.scenario.variance[:, None]
-        # The images of added contrasts are zero, and those of dropped ones are unit vectors.
-        to_added = added.split(added.at(covariance.across))
-        spread = covariance.own[:, : added.width, : added.width].take(added.slots, axis=-1)
-        spread += own_products(to_added, added.split(added.contrasts))[:, 0]
-        weights = -dropped.of_design(added.contrasts.swapaxes(2, 3)).swapaxes(2, 3)
-        picked = dropped.of_design(np.eye(len(self.base.rows))[None, None])
-        held = -own_products(dropped.split(picked), dropped.split(dropped.contrasts))[0]
-        for blocks, side, value in ((spread, added, variance), (held, dropped, -1 / variance)):
-            for visit, padding in enumerate(side.padding):
-                blocks[0, visit, visit][:, padding] = value
-        cross = self._cross(weights[:, None])[0]
-        matrix = self._assemble(spread, cross, cross.swapaxes(1, 2), held)[0]
-        least = np.array([variance] * added.width + [-1 / variance] * dropped.width)
-        return invert(matrix, _LEAST_PIVOT * least[..., None])
-
-    @cached_property
+    @lazy
     def without_trend(self) -> Moves:
         return Moves(self.base.without_trend, self._units)
 
-    def form(self, matrix: Rows, image: Feature) -> np.ndarray:
-        """W' `matrix` W, given each side's `image` under it."""
-        added, dropped = image(self.added), image(self.dropped)
-        cross = self._cross((self.dropped.contrasts.swapaxes(2, 3) @ added)[:, None])[0]
-        own = self.added.square(matrix, added), self.dropped.square(matrix, dropped)
-        return self._assemble(own[0], cross, cross.swapaxes(1, 2), own[1])
+    def slope_forms(self) -> np.ndarray:
+        """W' S_a W for each parameter a."""
+        added = self.added
+        own = added.blocks(self.base.setup.stack)[1:]
+        return self._form(own, added.slopes, added.slope_images, self.dropped.slope_images)
+
+    def summed_errors(self) -> np.ndarray:
+        """w w' summed over the targets, which is W' G W."""
+        added, base = self.added, self.base
+        across = _pick(base.setup.gram, base.rows, added.columns)
+        images = base.gram @ added.contrasts + across, base.gram @ self.dropped.contrasts
+        return self._form(added.blocks(base.setup.gram), across, *images)[0]
+
+    def _form(
+        self, own: np.ndarray, across: np.ndarray, of_added: np.ndarray, of_dropped: np.ndarray
+    ) -> np.ndarray:
+        added, dropped = self.added, self.dropped
+        own = own + added.own(added.contrasts, across)[0] + added.own(added.contrasts, of_added)[0]
+        cross = self._cross((dropped.contrasts.swapaxes(2, 3) @ of_added)[:, None])[0]
+        held = dropped.own(dropped.contrasts, of_dropped)[0]
+        return self._assemble(own, cross, cross.swapaxes(1, 2), held)
 
     def gram(self, left: Feature, right: Feature, symmetric: bool = False) -> np.ndarray:
         """The products of two features, summed over rows or targets."""
-        sides = self.added, self.dropped
-        (left_added, left_dropped), (right_added, right_dropped) = (
-            map(left, sides),
-            map(right, sides),
-        )
-        below = self._cross(left_dropped.swapaxes(2, 3)[:, :, None] @ right_added[:, None])
-        if symmetric:
-            turned = below
-        else:
-            turned = self._cross(right_dropped.swapaxes(2, 3)[:, :, None] @ left_added[:, None])
+        left_added, right_added = left(self.added), right(self.added)
+        left_dropped, right_dropped = left(self.dropped), right(self.dropped)
+        below = turned = self._products(left_dropped, right_added)
+        if not symmetric:
+            turned = self._products(right_dropped, left_added)
         return self._assemble(
-            own_products(self.added.split(left_added), self.added.split(right_added)),
+            self.added.own(left_added, right_added),
             below,
             turned.transpose(1, 0, 3, 2, 4, 5, 6),
-            own_products(self.dropped.split(left_dropped), self.dropped.split(right_dropped)),
+            self.dropped.own(left_dropped, right_dropped),
         )
+
+    def _products(self, dropped: np.ndarray, added: np.ndarray) -> np.ndarray:
+        return self._cross(dropped.swapaxes(2, 3)[:, :, None] @ added[:, None])
 
     def spread(self, added: np.ndarray, dropped: np.ndarray) -> np.ndarray:
         """A feature for every pair, as (parameter, contrast, target, draw, dropped, added)."""

@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import Cancelled, ThalwegError
-from ..network.placement import place_sites
 from ..network.sites import Sites
 from ..parallel import single_blas_thread
 from ..progress import QUIET, Progress
 from .expectation import Criterion, Expectation
-from .frame import Frame, frame_of
+from .frame import Frame, frame_of, stacked
 from .goal import Goal
 from .objective import Objective
 from .problem import Problem
 from .scenario import Scenario, learnt_mean
 from .setup import Needs, prepare
-from .spacing import distances
 from .swaps import Base
 from .utilities import K_MAX
 
@@ -39,7 +37,7 @@ class Assessment:
 
 
 class WhatIf:
-    """A design is any collection of positions in `candidates`, which `place` can extend.
+    """A design is any collection of positions in `candidates`, which `add` can extend.
 
     Quick answers use a few draws and are comparable with each other. While one site moves and the
     others stay, they come from a rank-one update. Ask for them from one thread only.
@@ -68,18 +66,11 @@ class WhatIf:
         self._last: frozenset[int] = frozenset()
         self._lifted: tuple[frozenset[int], list[Base]] | None = None
 
-    def place(self, xy: Any) -> int:
-        """A new candidate on the stream nearest to `xy`, with the fields of its neighbour."""
-        site = place_sites(self.candidates.network, xy, pid=[self.candidates.pid.max() + 1])[0]
-        gap = distances(site, self.candidates, True)[0]
-        gap = gap if np.isfinite(gap).any() else distances(site, self.candidates, False)[0]
-        nearest = self.candidates.take([int(np.argmin(gap))])
-        columns = dict(nearest.columns)
-        for name in columns:
-            if name.casefold() == "updist":
-                columns[name] = site.up_dist
-        self.candidates = Sites.concatenate([self.candidates, site.with_columns(columns)])
-        return len(self.candidates) - 1
+    def add(self, sites: Sites) -> int:
+        """Make candidates of sites anywhere on the network; returns the position of the first."""
+        first = len(self.candidates)
+        self.candidates = stacked([self.candidates, sites], self._goal)
+        return first
 
     def efficiency(
         self, chosen: Chosen, reference: Chosen, quick: bool = True, progress: Progress = QUIET

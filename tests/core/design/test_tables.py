@@ -29,7 +29,7 @@ def check_table(objective, size=11, rtol=1e-7):
     plain = Objective.table(objective, design, design[1::2], added)
     assert np.isfinite(plain).all()
     np.testing.assert_allclose(objective.table(design, design[1::2], added), plain, rtol=rtol)
-    objective.hold(units)
+    objective.hold(units[: size + 1], units)
     np.testing.assert_allclose(objective.table(design, design[1::2], added), plain, rtol=rtol)
     np.testing.assert_allclose(objective.table(design, design[:0], added), plain[:1], rtol=rtol)
     np.testing.assert_allclose(objective.table(design, design[1::2], added[:0]), plain[:, :1], rtol)
