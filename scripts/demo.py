@@ -25,7 +25,8 @@ from thalweg.plugin.provider import ThalwegProvider
 # From the top of the legend down, and whether each starts visible.
 LEGEND = {
     "design": ("Design: 60 existing and 15 new sites", True),
-    "predictions": ("Predicted temperature (\N{DEGREE SIGN}C)", True),
+    "predictions": ("Predictions at the candidates", False),
+    "painted": ("Predicted temperature (\N{DEGREE SIGN}C)", True),
     "problems": ("Repairs", False),
     "fit": ("Fit at the observed sites", False),
     "temperatures": ("Observed temperature (\N{DEGREE SIGN}C)", False),
@@ -93,6 +94,7 @@ def run_steps(folder: Path) -> None:
         INPUT=file("candidates"),
         OUTPUT=file("predictions"),
     )
+    step("   and along the streams", "krigestreams", **network, MODEL=model, OUTPUT=file("painted"))
     step(
         "5. Chose 15 new sites",
         "optimisedesign",
