@@ -1,8 +1,11 @@
 """Covariance structures from the reference files, and simulated data to fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from thalweg.core.model import Covariance, fit_model
+from thalweg.core.model import Covariance, Mean, Model, fit_model
+from thalweg.core.model.record import Estimate
 from thalweg.core.progress import Progress
 
 from .data import reference_json
@@ -71,3 +74,11 @@ def fit_quietly(*arguments, **options):
 
 def reference_cases(name):
     return {case["id"]: case for case in reference_json(f"models/{name}.json")["cases"]}
+
+
+def defined(covariance, values=None, covariates=(), coefficients=(), **options):
+    """A model with known values and no observations, to simulate from."""
+    model = Model(covariance, Mean(tuple(covariates)), **options)
+    values = {"dispersion": 20.0, **(values or typical_values(covariance))}
+    estimates = {name: Estimate(values[name]) for name in model.names}
+    return replace(model, estimates=estimates, coefficients=tuple(map(Estimate, coefficients)))
