@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from ..errors import ThalwegError, listing
 from ..network.distances import stream_pairs, stream_pairs_at
 from ..network.sites import SAME_PLACE, Sites
-from .kernels import KERNELS, Kernel
+from .kernels import KERNELS, Kernel, Shape
 from .pairs import LOCATION, Pairs, require_partition, same_level
 
 Values = Mapping[str, Any]
@@ -103,10 +104,20 @@ class Covariance:
 
     def between(self, pairs: Pairs, values: Values) -> np.ndarray:
         """The covariances of `pairs`, without the nugget."""
-        draws = np.broadcast_shapes(*(np.shape(values[name]) for name in self.names))
-        total = np.zeros(draws + pairs.shape)
-        for name, correlation in self._correlations(pairs, values):
-            total += _value(values, name, pairs) * correlation
+        shape = np.broadcast_shapes(*(np.shape(values[name]) for name in self.names)) + pairs.shape
+        total = None
+        # In place wherever it can be: designs call this for thousands of draws.
+        for component in (name for name in self.components if name != "tailup"):
+            term = self._term(component, self.kernel(component).correlation, pairs, values)
+            sill = _value(values, f"{component}_sill", pairs)
+            term = np.multiply(term, sill, out=term if term.shape == shape else np.empty(shape))
+            total = term if total is None else np.add(total, term, out=total)
+        total = np.zeros(shape) if total is None else np.ascontiguousarray(total)
+        if self.tailup != NONE:
+            term = self._flowing(self.kernel("tailup").correlation, pairs, values)
+            _add_flowing(total, pairs, term * np.asarray(values["tailup_sill"])[..., None])
+        for field in self.random:
+            total += _value(values, RANDOM + field, pairs) * _grouped(pairs, field)
         return total
 
     def matrix(self, pairs: Pairs, values: Values) -> np.ndarray:
@@ -121,16 +132,17 @@ class Covariance:
 
         Each broadcasts to the shape of `between`. By the nugget, that of `matrix` is the identity.
         """
-        found = dict(self._correlations(pairs, values))
+        found = {RANDOM + field: _grouped(pairs, field).astype(float) for field in self.random}
         for component in self.components:
-            distances, mask = self._scaled(component, pairs, values)
-            slope = _masked(self.kernel(component).slope(*distances), mask, pairs.together)
-            slope = slope * _value(values, f"{component}_sill", pairs)
-            found[f"{component}_range"] = slope / _value(values, f"{component}_range", pairs)
+            kernel, reach = self.kernel(component), _value(values, f"{component}_range", pairs)
+            found[f"{component}_sill"] = self._term(component, kernel.correlation, pairs, values)
+            slope = self._term(component, kernel.slope, pairs, values)
+            slope = slope * (_value(values, f"{component}_sill", pairs) / reach)
+            found[f"{component}_range"] = slope
             if component == "euclid" and self.anisotropic:
                 ratio = _value(values, "euclid_ratio", pairs)
                 along, across = _axes(pairs, values)
-                slope = slope / np.maximum(along**2 + across**2, 1e-100)
+                slope = slope * reach / np.maximum(along**2 + across**2, 1e-100)
                 found["euclid_azimuth"] = slope * along * across * np.radians(1 / ratio - ratio)
                 found["euclid_ratio"] = slope * across**2 / ratio
         return {name: found[name] for name in self.names if name != "nugget"}
@@ -168,23 +180,23 @@ class Covariance:
         shape = np.broadcast_shapes(np.shape(index_a), np.shape(index_b))
         return Pairs(shape, same={field: same(field) for field in self.random}, **found)
 
-    def _scaled(self, component: str, pairs: Pairs, values: Values) -> tuple[tuple[Any, ...], Any]:
-        """The arguments of a component's kernel, and the factor on its result."""
-        rate = 1 / _value(values, f"{component}_range", pairs)
+    def _term(self, component: str, shape: Shape, pairs: Pairs, values: Values) -> np.ndarray:
+        """A kernel's correlation or slope at all pairs, as a new array."""
         if component == "tailup":
-            return (0.0, pairs.long * rate), pairs.weight
-        if component == "taildown":
-            return (pairs.short * rate, pairs.long * rate), pairs.linked
-        distance = np.hypot(*_axes(pairs, values)) if self.anisotropic else pairs.straight
-        return (distance * rate,), None
+            flowing = self._flowing(shape, pairs, values)
+            return _add_flowing(np.zeros(flowing.shape[:-1] + pairs.shape), pairs, flowing)
+        rate = 1 / _value(values, f"{component}_range", pairs)
+        if component == "euclid":
+            distance = np.hypot(*_axes(pairs, values)) if self.anisotropic else pairs.straight
+            return _masked(shape(distance * rate), pairs.together)
+        if self.kernel(component).by_total_distance:
+            return _masked(shape(0.0, pairs.distance * rate), pairs.linked, pairs.together)
+        return _masked(shape(pairs.short * rate, pairs.long * rate), pairs.linked, pairs.together)
 
-    def _correlations(self, pairs: Pairs, values: Values) -> Iterator[tuple[str, np.ndarray]]:
-        for component in self.components:
-            distances, mask = self._scaled(component, pairs, values)
-            correlation = self.kernel(component).correlation(*distances)
-            yield f"{component}_sill", _masked(correlation, mask, pairs.together)
-        for field in self.random:
-            yield RANDOM + field, _masked(pairs.same[field].astype(float), pairs.together)
+    def _flowing(self, shape: Shape, pairs: Pairs, values: Values) -> np.ndarray:
+        """The tail-up term at the flow-connected pairs, which are few."""
+        _, distance, weight = pairs.flowing
+        return shape(0.0, distance / np.asarray(values["tailup_range"])[..., None]) * weight
 
 
 def kind_of(name: str) -> str:
@@ -223,6 +235,16 @@ def _masked(array: np.ndarray, *masks: Any) -> np.ndarray:
         if mask is not None:
             array *= mask
     return array
+
+
+def _add_flowing(total: np.ndarray, pairs: Pairs, term: np.ndarray) -> np.ndarray:
+    draws = total.shape[: total.ndim - len(pairs.shape)]
+    total.reshape(*draws, math.prod(pairs.shape))[..., pairs.flowing[0]] += term
+    return total
+
+
+def _grouped(pairs: Pairs, field: str) -> np.ndarray:
+    return pairs.same[field] if pairs.together is None else pairs.same[field] & pairs.together
 
 
 def _axes(pairs: Pairs, values: Values) -> tuple[np.ndarray, np.ndarray]:

@@ -14,15 +14,19 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc, j0, j1
 
+Shape = Callable[..., np.ndarray]
+
 
 @dataclass(frozen=True)
 class Kernel:
     """A stream kernel takes (a, b), a Euclidean one takes r."""
 
-    correlation: Callable[..., np.ndarray]
-    slope: Callable[..., np.ndarray]
+    correlation: Shape
+    slope: Shape
     ssn2_range: Callable[[float], float] = float
     """The number by which SSN2 states a range."""
+    by_total_distance: bool = False
+    """Whether a stream kernel depends on a + b alone, which saves work."""
 
 
 # Stream kernels: a <= b are the distances from two sites down to their junction. Flow-connected
@@ -30,7 +34,8 @@ class Kernel:
 
 
 def _exponential(a: Any, b: Any) -> np.ndarray:
-    return np.exp(-3 * (a + b))
+    exponent = -3.0 * (a + b)
+    return np.exp(exponent, out=np.asarray(exponent))
 
 
 def _exponential_slope(a: Any, b: Any) -> np.ndarray:
@@ -87,7 +92,7 @@ def _gaussian_slope(a: Any, b: Any) -> np.ndarray:
 
 
 STREAM_KERNELS = {
-    "exponential": Kernel(_exponential, _exponential_slope, lambda metres: metres / 3),
+    "exponential": Kernel(_exponential, _exponential_slope, lambda metres: metres / 3, True),
     "linear": Kernel(_linear, _linear_slope),
     "spherical": Kernel(_spherical, _spherical_slope),
     "mariah": Kernel(_mariah, _mariah_slope),

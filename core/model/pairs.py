@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,18 @@ class Pairs:
     """Whether the two share their level of the partition factor."""
     same: Mapping[str, np.ndarray] = field(default_factory=dict)
     """For each random effect, whether the two share their level."""
+
+    @cached_property
+    def distance(self) -> np.ndarray:
+        """Along the streams."""
+        return self.short + self.long
+
+    @cached_property
+    def flowing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The flat index, distance and weight of each pair that has a tail-up term."""
+        present = self.weight > 0
+        index = np.flatnonzero(present if self.together is None else present & self.together)
+        return index, self.long.take(index), self.weight.take(index)
 
     def take(self, index: Any) -> Pairs:
         """The pairs at a numpy `index`, such as `np.ix_(rows, columns)`."""
