@@ -15,6 +15,7 @@ class ThalwegPlugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Any = None
+        self.menu: Any = None
         self.missing = missing_libraries()
 
     def initProcessing(self) -> None:
@@ -32,8 +33,16 @@ class ThalwegPlugin:
         if self.missing:
             advice = installation_advice(self.missing)
             self.iface.messageBar().pushMessage("Thalweg", advice, Qgis.MessageLevel.Critical, 0)
+        else:
+            from .menu import Menu
+
+            self.menu = Menu(self.iface)
 
     def unload(self) -> None:
+        # The dock goes first: it waits for its runs, which need the provider.
+        if self.menu is not None:
+            self.menu.remove()
+            self.menu = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

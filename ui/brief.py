@@ -1,0 +1,80 @@
+"""What a plan was asked to be. It is kept with the plan, for What if to ask the same."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ..algorithms.shared.resources import tr
+from ..core.design.goal import DRAWS
+from .runner import Run
+from .workspace import Workspace
+
+OPTIMAL, REDUCED, GRTS, HEURISTIC = "optimal", "reduced", "grts", "heuristic"
+PLAN_OUTPUTS = {
+    "OUTPUT": "plan",
+    "BACKUPS": "backups",
+    "CURVE": "curve",
+    "COMPARISON": "comparison",
+    "REPORT": "design_report",
+}
+
+
+@dataclass(frozen=True)
+class Brief:
+    """Empty text and 0 stand for what was left open."""
+
+    kind: str = OPTIMAL
+    utility: str = "K"
+    keeps_existing: bool = False
+    cost_field: str = ""
+    budget: float = 0.0
+    distance: float = 0.0
+    excluded_layer: str = ""
+    seed: int = 0
+    draws: int = DRAWS
+
+    @classmethod
+    def from_json(cls, saved: Any) -> Brief:
+        saved = saved if isinstance(saved, dict) else {}
+        usable = (f.name for f in fields(cls) if type(saved.get(f.name)) is type(f.default))
+        return cls(**{name: saved[name] for name in usable})
+
+    def unlimited(self) -> Brief:
+        return replace(self, budget=0.0, distance=0.0, excluded_layer="")
+
+    def goal(self, workspace: Workspace) -> dict[str, Any]:
+        """The parameters that all design algorithms share."""
+        return {
+            "NETWORK": workspace.need("network"),
+            "MODEL": None if workspace.outcome("model").stale else workspace.file("model"),
+            "TARGETS": workspace.need("candidates"),
+            "UTILITY": self.utility,
+            "SEED": self.seed,
+            "DRAWS": self.draws,
+        }
+
+    def sites(self, workspace: Workspace) -> dict[str, Any]:
+        """What to choose from, and what to add to."""
+        if self.kind == REDUCED:
+            return {"CANDIDATES": workspace.need("observations")}
+        existing = workspace.need("observations") if self.keeps_existing else None
+        return {"CANDIDATES": workspace.need("candidates"), "EXISTING": existing}
+
+    def limits(self, workspace: Workspace) -> dict[str, Any]:
+        return {
+            "COST_FIELD": self.cost_field or None,
+            "BUDGET": self.budget or None,
+            "MIN_DISTANCE": self.distance or None,
+            "EXCLUDE": workspace.project.mapLayer(self.excluded_layer),
+        }
+
+
+def search_run(brief: Brief, workspace: Workspace, more: dict[str, Any]) -> Run:
+    """The search for the plan, with `more` parameters."""
+    if brief.kind == REDUCED:
+        algorithm, sites = "reducedesign", {"SITES": workspace.need("observations")}
+    else:
+        algorithm, sites = "optimisedesign", {**brief.sites(workspace), **brief.limits(workspace)}
+    parameters = {**brief.goal(workspace), **sites, **more}
+    return Run(algorithm, tr("Searching for the best sites…"), parameters, PLAN_OUTPUTS, True)

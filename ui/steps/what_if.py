@@ -1,0 +1,224 @@
+"""Step 5: changing the plan by hand, and seeing at once what that costs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+
+from ...algorithms.shared.resources import icon, tr
+from ...core.errors import ThalwegError
+from ..brief import GRTS, PLAN_OUTPUTS, REDUCED, Brief, search_run
+from ..editor import Editor
+from ..features import write_layer
+from ..gauge import Gauge
+from ..maps import plan_tool
+from ..runner import Work
+from ..state import Outcome
+from ..widgets import CAUTION, Note, Segments, Text, allow, button, plural, row
+from .step import Session, Step
+
+
+class WhatIfStep(Step):
+    KEY = "what_if"
+    MAKES = tuple(PLAN_OUTPUTS.values())
+
+    def __init__(self, session: Session) -> None:
+        introduction = tr("Change the plan on the map, and see at once what it costs.")
+        super().__init__(session, tr("What if"), introduction)
+        self.editor = Editor(self.workspace, session.canvas, self)
+        self.editor.changed.connect(self.edited)
+        self.editor.scored.connect(self._show_score)
+        self.editor.failed.connect(self.failed)
+        self._modes, self._open = _modes(), False
+        self.tools = Segments([(key, *words, icon(key)) for key, words in self._modes.items()])
+        self.tools.chosen.connect(self._take_tool)
+        self.tools.chosen.connect(self.edited)
+        session.canvas.mapToolSet.connect(self.edited)
+        self.hint, self.gauge, self.caveat = Text(), Gauge(), Note(CAUTION)
+        self.hint.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
+        theme = QgsApplication.getThemeIcon
+        self.undo = button(tr("Undo"), "", self.editor.undo, theme("/mActionUndo.svg"))
+        self.redo = button(tr("Redo"), "", self.editor.redo, theme("/mActionRedo.svg"))
+        self.reset = button(tr("Start again"), "", self.editor.reset)
+        self.history = row(self.undo, self.redo, self.reset, stretch=None)
+        for widget in (self.tools, self.hint, self.gauge, self.history, self.caveat):
+            self.column.addWidget(widget)
+        self.add_results()
+
+    @property
+    def brief(self) -> Brief:
+        return Brief.from_json(self.workspace.outcome("design").facts.get("brief"))
+
+    @property
+    def leads_on(self) -> bool:
+        """Nothing has to be changed here."""
+        return self.workspace.has("plan")
+
+    def action(self) -> str:
+        return tr("Optimise the rest")
+
+    def obstacle(self) -> str:
+        if self._unready():
+            return self._unready()
+        if self.editor.board is None:
+            return tr("Getting the plan ready…") if self.editor.busy else self.editor.trouble
+        draft = self.editor.draft
+        if draft.sites == draft.pinned and not self.brief.budget:
+            return tr("No site is free to move; add one or unpin one.")
+        return ""
+
+    def _unready(self) -> str:
+        if not self.workspace.has("plan"):
+            return tr("There is no plan yet; make one under Design.")
+        if self.workspace.outcome("design").stale:
+            return tr("An earlier step has changed; make the plan again under Design.")
+        return ""
+
+    def shows(self) -> Collection[str]:
+        return () if self.editor.board is not None else ("network", "plan")
+
+    def enter(self) -> None:
+        if not self._open:
+            self._open = True
+            self.follow()
+            self._take_tool()
+
+    def leave(self) -> None:
+        self._open = False
+        self.editor.set_visible(False)
+        if self.editor.board is not None:
+            self.workspace.show_only(("network", "plan"))
+
+    def passing_on(self) -> Work | None:
+        return self._search(everything=True) if self.editor.pending else None
+
+    def restore(self, choices: dict[str, Any]) -> None:
+        self._open = False
+        self.editor.close()
+        super().restore(choices)
+
+    def shut_down(self) -> None:
+        self.session.canvas.mapToolSet.disconnect(self.edited)
+        self.leave()
+        self.editor.shut_down()
+
+    def follow(self) -> None:
+        editor, running = self.editor, self.session.runner.run is not None
+        if self._unready():
+            editor.close()
+        elif self._open and not running:
+            editor.open(self.brief)
+        ready = editor.board is not None
+        if editor.set_visible(self._open and ready and not running):
+            self.workspace.show_only(() if editor.visible else ("network",))
+            self._take_tool()
+        barred = tr("Wait for the run to end.") if running else "" if ready else self.obstacle()
+        for key, (_, tip) in self._modes.items():
+            reduced = key == plan_tool.EXCLUDE and self.brief.kind == REDUCED
+            only = tr("Among sites that you have, remove those that you cannot keep.") * reduced
+            allow(self.tools.buttons[key], barred or only, tip)
+        away = tr("Press one of these tools to take the map back.")
+        self.hint.say(
+            "" if barred else self._modes[self.tools.value()][1] if editor.tool.is_on else away
+        )
+        self.gauge.setVisible(ready)
+        self.history.setVisible(ready)
+        unchanged = tr("Nothing has been changed yet.")
+        allow(self.undo, barred or unchanged * (not editor.history.can_undo), tr("Undo (Ctrl+Z)"))
+        allow(
+            self.redo, barred or tr("Nothing to redo.") * (not editor.history.can_redo), tr("Redo")
+        )
+        allow(
+            self.reset, barred or unchanged * editor.untouched, tr("Back to the plan as designed.")
+        )
+        sample = tr(
+            "A GRTS sample that is changed here is no longer a probability sample. To replace a "
+            "site and keep the weights, record why in the field and run 'Adjust weights'."
+        )
+        self.caveat.say(sample if ready and self.brief.kind == GRTS else "")
+
+    def refresh(self) -> None:
+        super().refresh()
+        if self.editor.pending:  # it describes the plan before these changes
+            self.summary.say("")
+
+    def work(self) -> Work:
+        return self._search(everything=False)
+
+    def finished(self, outcome: Outcome) -> None:
+        # The plan is now this one, and Design shows its plots and its report.
+        design = self.workspace.outcome("design")
+        design.summary, design.warnings = outcome.summary, outcome.warnings
+        self.editor.take_plan()
+
+    def _search(self, everything: bool) -> Work:
+        """Optimise around the pins. With `everything` pinned, that only writes the plan out."""
+        draft, ground, brief = self.editor.draft, self.editor.board.ground, self.brief
+        if not draft.sites and (everything or not brief.budget):
+            raise ThalwegError(tr("The plan has no sites; add one, or undo."))
+        pinned = draft.sites if everything else draft.pinned
+        parameters = {
+            "SIZE": None if brief.budget and not everything else len(draft.sites),
+            "PINNED": write_layer("pinned", ground.layer_at(pinned)) if pinned else None,
+        }
+        if draft.excluded:
+            parameters["CANDIDATES"] = write_layer("candidates", ground.open_candidates(draft))
+        search = partial(search_run, workspace=self.workspace, more=parameters)
+        if not everything:
+            return Outcome((yield search(brief))["SUMMARY"])
+        saving: Any = partial(replace, doing=tr("Saving your changes…"), keeps_best=False)
+        try:
+            return Outcome((yield saving(search(brief)))["SUMMARY"])
+        except ThalwegError as error:
+            if brief == brief.unlimited():
+                raise
+            # What was placed by hand outranks the budget and the least distance.
+            return Outcome((yield saving(search(brief.unlimited())))["SUMMARY"], [str(error)])
+
+    def _take_tool(self) -> None:
+        if self.editor.visible:
+            self.editor.tool.switch(True)
+            self.editor.tool.set_mode(self.tools.value())
+
+    def _show_score(self) -> None:
+        editor, draft = self.editor, self.editor.board.draft
+        self.gauge.show_efficiency(editor.score.efficiency, editor.exact)
+        self.gauge.show_scale(editor.scale, self.workspace.has("diagnostics"))
+        counts = [plural(len(draft.sites), tr("{} site"), tr("{} sites"))]
+        if draft.pinned:
+            counts.append(tr("{:,} pinned").format(len(draft.pinned)))
+        if editor.score.cost is not None:
+            counts.append(
+                tr("cost {:,.0f} of {:,.0f}").format(editor.score.cost, self.brief.budget)
+            )
+        self.gauge.counts.say(", ".join(counts))
+
+
+def _modes() -> dict[str, tuple[str, str]]:
+    return {
+        plan_tool.MOVE: (
+            tr("Move"),
+            tr("Drag a diamond along the streams. It stays pinned where you drop it."),
+        ),
+        plan_tool.ADD: (
+            tr("Add"),
+            tr("Click a stream to add a site. Dark stretches gain the most."),
+        ),
+        plan_tool.REMOVE: (tr("Remove"), tr("Click a diamond to remove that site.")),
+        plan_tool.PIN: (
+            tr("Pin"),
+            tr("Click a diamond to pin or unpin it. Optimising leaves pins alone."),
+        ),
+        plan_tool.EXCLUDE: (
+            tr("Exclude"),
+            tr("Click or drag over streams that cannot be sampled; again to allow them."),
+        ),
+        plan_tool.BACKUP: (
+            tr("Back-up"),
+            tr("Point at a diamond to see its back-up, and click to use that instead."),
+        ),
+    }
