@@ -77,7 +77,7 @@ def perform(script, folder):
 
     def note(*error):
         faults.extend(traceback.format_exception(*error))
-        traceback.print_exception(*error, file=sys.__stderr__)
+        Path(folder, "verdict.txt").write_text("".join(faults))
 
     sys.excepthook = note
 

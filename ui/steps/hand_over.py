@@ -45,7 +45,7 @@ class HandOverStep(Step):
         self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
         self.folder.setToolTip(tr("A new folder is made in this one; nothing is overwritten."))
         self.folder.fileChanged.connect(self.edited)
-        self.form.addRow(tr("Save in"), self.folder)
+        self.form.add_row(tr("Save in"), self.folder)
         self.written: Path | None = None
         self._files: dict[str, str | None] = {}
         self.open_folder = button(tr("Open the folder"), "", self._open_folder)
