@@ -114,17 +114,22 @@ class Job:
 
     def layer(self, name: str, progress: Progress | None = None) -> Layer:
         """All features of a source parameter, which must have some."""
-        return read_layer(self._source(name), progress or self.progress.part(0, 0))
+        return read_layer(
+            self._source(name), progress or self.progress.part(0, 0), self._is_selection(name)
+        )
 
     def optional_layer(self, name: str) -> Layer | None:
         """None if the parameter is left empty or its layer has no features."""
         if not self.given(name):
             return None
-        return next(read_chunks(self._source(name), None, self.progress.part(0, 0)), None)
+        return next(self.chunks(name, None, self.progress.part(0, 0)), None)
 
-    def chunks(self, name: str, size: int, progress: Progress) -> Iterator[Layer]:
+    def chunks(self, name: str, size: int | None, progress: Progress) -> Iterator[Layer]:
         """A source of any size, `size` features at a time."""
-        return read_chunks(self._source(name), size, progress)
+        return read_chunks(self._source(name), size, progress, self._is_selection(name))
+
+    def _is_selection(self, name: str) -> bool:
+        return bool(getattr(self.parameters.get(name), "selectedFeaturesOnly", False))
 
     def _source(self, name: str) -> Any:
         source = self.get("Source", name)

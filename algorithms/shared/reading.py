@@ -22,9 +22,9 @@ MOST_FEATURES = 10_000_000
 _REPORT_EVERY = 2048
 
 
-def read_layer(source: Any, progress: Progress = QUIET) -> Layer:
+def read_layer(source: Any, progress: Progress = QUIET, selection: bool = False) -> Layer:
     """Every feature of a source or vector layer, which must have some."""
-    layer = next(read_chunks(source, None, progress), None)
+    layer = next(read_chunks(source, None, progress, selection), None)
     if layer is None:
         raise ThalwegError(
             f"The layer '{source.sourceName()}' has no features; choose another layer, "
@@ -33,7 +33,9 @@ def read_layer(source: Any, progress: Progress = QUIET) -> Layer:
     return layer
 
 
-def read_chunks(source: Any, size: int | None, progress: Progress = QUIET) -> Iterator[Layer]:
+def read_chunks(
+    source: Any, size: int | None, progress: Progress = QUIET, selection: bool = False
+) -> Iterator[Layer]:
     """The features in order, `size` at a time or all at once. Curves become straight segments."""
     total = max(source.featureCount(), 1)
     if total > MOST_FEATURES:
@@ -41,12 +43,16 @@ def read_chunks(source: Any, size: int | None, progress: Progress = QUIET) -> It
             f"The layer '{source.sourceName()}' has {total:,} features and the limit is "
             f"{MOST_FEATURES:,}; work on one part of it at a time."
         )
+    request = QgsFeatureRequest()
+    if selection:
+        # A selection comes in a different order each time, and so would the result of a seed.
+        request.addOrderBy("$id")
     if isinstance(source, QgsProcessingFeatureSource):
         # Thalweg repairs or reports invalid geometries itself.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        features = source.getFeatures(QgsFeatureRequest(), unchecked)
+        features = source.getFeatures(request, unchecked)
     else:
-        features = source.getFeatures()
+        features = source.getFeatures(request)
     fields = [QgsField(field) for field in source.fields()]
     wkb_type, numbered = QgsWkbTypes.linearType(source.wkbType()), enumerate(features)
     while True:

@@ -42,7 +42,9 @@ class SiteLayer:
         sites, distance = place_sites(
             network.network, xy, columns=layer.columns, progress=progress, **stored
         )
-        _check_distances(sites, distance, layer.title, progress)
+        near = _on_this_river(sites, distance, layer.title, progress)
+        if not near.all():
+            sites, layer, distance = sites.take(near), layer.take(near), distance[near]
         return cls(sites, site_layer(sites, network.plane, layer, distance))
 
 
@@ -113,16 +115,27 @@ def _are_ids(values: np.ndarray) -> bool:
     return bool(whole) and len(np.unique(values)) == len(values)
 
 
-def _check_distances(sites: Sites, distance: np.ndarray, title: str, progress: Progress) -> None:
-    if distance.min() > ELSEWHERE:
+def _on_this_river(
+    sites: Sites, distance: np.ndarray, title: str, progress: Progress
+) -> np.ndarray:
+    """Which sites can belong to the network. Long moves and the others are reported."""
+    near = distance <= ELSEWHERE
+    if not near.any():
         raise ThalwegError(
-            f"Every point of {title} is over {distance.min() / 1000:,.0f} km from the network; "
+            f"Every point of {title} is over {distance.min() // 1000:,.0f} km from the network; "
             "check that its CRS is right, that x and y are not swapped and that this is its river."
         )
-    far = distance > _SUSPECT_METRES
+    if not near.all():
+        progress.warn(
+            f"Left out {counted(int((~near).sum()), 'site')} of {title} over {ELSEWHERE / 1000:g} "
+            f"km from any stream (pid {listing(sites.pid[~near])}); if they belong to this river, "
+            "run 'Snap sites' with a larger distance."
+        )
+    far = near & (distance > _SUSPECT_METRES)
     if far.any():
         progress.warn(
-            f"Moved {counted(int(far.sum()), 'site')} of {title} by up to {distance.max():,.0f} m "
-            f"to reach a stream (pid {listing(sites.pid[far])}); run 'Snap sites' to check or "
-            "reject them."
+            f"Moved {counted(int(far.sum()), 'site')} of {title} by up to "
+            f"{distance[far].max():,.0f} m to reach a stream (pid {listing(sites.pid[far])}); "
+            "run 'Snap sites' to check or reject them."
         )
+    return near

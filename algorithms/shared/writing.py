@@ -15,6 +15,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingException,
     QgsVectorFileWriter,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
 
@@ -34,11 +35,14 @@ def write_layers(job: Job, name: str, chunks: Iterable[Layer]) -> str:
     first = next(remaining)
     job.progress.check()
     fields = fields_of(first if _fid_is_usable(first) else first.clear_of("fid"))
+    wkb_type = first.wkb_type
     if str(job.typed_path(name)).lower().endswith(".shp"):
         fields = _for_shapefile(fields)
+        if wkb_type == QgsWkbTypes.Type.NoGeometry:
+            wkb_type = QgsWkbTypes.Type.Point  # or GDAL writes the .dbf alone, and no .shp
     try:
         sink, destination = job.algorithm.parameterAsSink(
-            job.parameters, name, job.context, fields, first.wkb_type, first.crs
+            job.parameters, name, job.context, fields, wkb_type, first.crs
         )
     except QgsProcessingException as error:
         raise _unwritable(job.label(name), str(error)) from None

@@ -130,3 +130,12 @@ def test_curves_z_and_m_are_read():
     arc = f"CircularStringZM({x} {y} 1 2, {x + 100} {y + 100} 1 2, {x + 200} {y} 1 2)"
     network = run("buildnetwork", INPUT=make_layer("CircularStringZM", [arc]))["OUTPUT"]
     assert values(network, "Length")[0] == pytest.approx(100 * np.pi, rel=1e-4)
+
+
+def test_a_site_on_another_river_is_left_out_and_named():
+    log, points = Log(), make_points(np.add([(0, 250), (30_000, 0), (300, 750)], UTM))
+    table = run("streamdistances", log, NETWORK=fork(), SITES=points)["OUTPUT"]
+    assert {value for name in table.fields().names()[:2] for value in values(table, name)} == {1, 3}
+    assert "Left out 1 site" in log.warnings[0]
+    assert "(pid 2)" in log.warnings[0]
+    assert "300 m to reach a stream (pid 3)" in log.warnings[1]
