@@ -66,7 +66,8 @@ class HeuristicDesign(Algorithm):
                 p.number(
                     "CLUSTER_DISTANCE",
                     "Greatest distance within a pair (m)",
-                    "Along the stream. Left empty, a third of the mean length of a reach.",
+                    "Along the stream; sites at a confluence lie a fifth of it away. Left empty, a "
+                    "third of the mean length of a reach.",
                     least=0,
                 )
             ),

@@ -32,6 +32,7 @@ class Groups:
         if values is None:
             return cls([UNSTRATIFIED], np.zeros(len(rows), dtype=np.int64))
         column = as_column(values)
+        _require_rows(column, rows, f"the {kind}")
         used, item = np.unique(rows, return_inverse=True)
         labels = as_labels(column[used]).tolist()
         if None in labels:
@@ -91,12 +92,12 @@ def allocate(
         sizes = _typed_sizes(size, by_stratum, "stratum", progress)
     else:
         _require_size(size, oversample, available)
-        sizes = _share_out(size, by_stratum.sums(intensity * frame.measure), available)
+        sizes = _share_out(int(size), by_stratum.sums(intensity * frame.measure), available)
     _require_size(int(sizes.sum()), oversample, None)
     if available is not None:
         _require_room(sizes, available, by_stratum.names, "stratum")
         _require_size(int(sizes.sum()), oversample, available[sizes > 0])
-    extra = apportion(oversample, sizes, None if available is None else available - sizes)
+    extra = apportion(int(oversample), sizes, None if available is None else available - sizes)
 
     result = []
     for index in np.flatnonzero(sizes):
@@ -122,7 +123,9 @@ def relative_intensity(frame: Frame, proportional_to: Any, progress: Progress) -
         )
     if proportional_to is None:
         return np.ones(len(frame))
-    values = np.asarray(proportional_to, dtype=float)[frame.row]
+    values = np.asarray(proportional_to, dtype=float)
+    _require_rows(values, frame.row, "proportional probabilities")
+    values = values[frame.row]
     for bad, fault in ((~np.isfinite(values), "empty"), (values < 0, "negative")):
         if bad.any():
             raise ThalwegError(
@@ -232,10 +235,19 @@ def _typed_sizes(
     return np.array([table[name] for name in groups.names], dtype=np.int64)
 
 
+def _require_rows(column: np.ndarray, rows: np.ndarray, purpose: str) -> None:
+    if column.size <= rows.max(initial=-1):
+        raise ThalwegError(
+            f"Row {rows.max() + 1:,} has no value for {purpose}; give a list with one for each row."
+        )
+
+
 def _require_size(size: int, oversample: int, available: np.ndarray | None) -> None:
     asked = counted(size, "site") + (f" and an oversample of {oversample:,}" if oversample else "")
-    if size < 1 or oversample < 0 or size + oversample > MOST_SITES:
-        raise ThalwegError(f"A sample cannot have {asked}; ask for 1 to {MOST_SITES:,} in all.")
+    if size < 1 or oversample < 0 or size + oversample > MOST_SITES or size % 1 or oversample % 1:
+        raise ThalwegError(
+            f"A sample cannot have {asked}; ask for a whole number from 1 to {MOST_SITES:,} in all."
+        )
     if available is not None and size + oversample > available.sum():
         points = int(available.sum())
         raise ThalwegError(

@@ -171,7 +171,7 @@ def _check(
     numbers = weight if is_text(response) else np.concatenate([weight, response[inside]])
     if (largest := np.abs(numbers).max(initial=0)) > _LARGEST:
         raise ThalwegError(
-            f"A response or weight is as large as {largest:g}; if that stands for no data, empty it."
+            f"A response or weight is {largest:g} in size; if that stands for no data, empty it."
         )
     if inside.sum() < 2:
         raise ThalwegError(

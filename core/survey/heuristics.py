@@ -25,8 +25,9 @@ from .sampling import grts
 
 MOST_SITES = 100_000
 _PAPER_SIZE = 40
-_CONFLUENCE_RATIO = 0.01  # of a reach, between a confluence and its sites, as in the toy network
-_LEAST_GAP = 0.02  # of the cluster distance; it stands for the paper's grid of locations
+# Shares of the cluster distance, which stand for the paper's grid of locations: from a confluence
+# to its sites (this value gives the scores of its Table 3), and the least within a pair.
+_CONFLUENCE_GAP, _LEAST_GAP = 0.2, 0.02
 _TOUCHING_METRES = 0.5
 _MIDDLE_TRIALS = 20  # for each site
 _BYTES_PER_PAIR, _BLOCK_PAIRS = 24.0, 1_000_000
@@ -82,7 +83,7 @@ def heuristic_design(
     """`size` sites by one of `DESIGNS` ("H1", ...), with the columns `part` and `cluster`.
 
     Sites of a cluster on one reach are within `cluster_distance` metres of its first: by default
-    a third of the mean reach, as in the paper.
+    a third of the mean reach, as in the paper. Triplets lie a fifth of it from their confluence.
     """
     if design not in DESIGNS:
         raise ThalwegError(f"There is no design '{design}'; choose among {listing(DESIGNS, 16)}.")
@@ -202,7 +203,10 @@ class _Layout:
         inflows = np.lexsort((-network.share, ~is_stream, network.parent))
         largest = np.searchsorted(network.parent[inflows], below)
         reach = np.column_stack([below, inflows[largest], inflows[largest + 1]]).ravel()
-        ratio = np.tile([1 - _CONFLUENCE_RATIO, _CONFLUENCE_RATIO, _CONFLUENCE_RATIO], len(below))
+        # A third of a reach at most, so that the sites of two confluences do not pass each other.
+        metres = _CONFLUENCE_GAP * self.distance
+        ratio = metres / np.maximum(network.length[reach], 3 * metres)
+        ratio[::3] = 1 - ratio[::3]
         self._append("confluence", reach, ratio, np.arange(len(reach)) // 3)
 
     def _append(self, source: str, reach: np.ndarray, ratio: np.ndarray, group: np.ndarray) -> None:

@@ -61,7 +61,7 @@ def test_forty_sites_are_those_of_table_2(code):
         if part[rows[0]] == "confluence":
             assert NETWORK.parent[others].tolist() == [first, first]
             assert others[0] != others[1]
-            assert distance[rows[0], rows].max() <= 50
+            assert distance[rows[0], rows[1:]] == pytest.approx(2 * NETWORK.length.mean() / 15)
         else:
             assert set(others) <= {first}
             assert distance[rows[0], rows].max() <= NETWORK.length.mean() / 3
