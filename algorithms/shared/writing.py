@@ -15,6 +15,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingException,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
@@ -48,16 +49,21 @@ def write_layers(job: Job, name: str, chunks: Iterable[Layer]) -> str:
         raise _unwritable(job.label(name), str(error)) from None
     if sink is None:
         raise _unwritable(job.label(name), "it could not be created")
+    written = 0
     try:
-        for chunk in itertools.chain([first], remaining):
-            for block in blocks(len(chunk), _BATCH):
-                job.progress.check()
-                features = features_of(chunk.take(block), fields)
-                if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
-                    raise _unwritable(job.label(name), sink.lastError())
-        sink.flushBuffer()
+        try:
+            for chunk in itertools.chain([first], remaining):
+                for block in blocks(len(chunk), _BATCH):
+                    job.progress.check()
+                    features = features_of(chunk.take(block), fields)
+                    if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
+                        raise _unwritable(job.label(name), sink.lastError())
+                written += len(chunk)
+        finally:
+            del sink  # flushes and closes it
+        if written and os.path.isfile(destination) and not _holds(destination, written):
+            raise _unwritable(job.label(name), f"{destination} came out incomplete")
     except ThalwegError:
-        del sink  # closes the file
         _discard(job, destination)
         raise
     temporary = job.context.temporaryLayerStore().mapLayer(destination)
@@ -105,6 +111,14 @@ def _fid_is_usable(layer: Layer) -> bool:
             whole = attribute.field.type() in (QVariant.Int, QVariant.LongLong)
             return whole and bool(np.all(np.diff(attribute.column, prepend=-1) > 0))
     return True
+
+
+def _holds(path: str, count: int) -> bool:
+    """Several formats report no error when the disk fills up, so the file is read back."""
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    layer = QgsVectorLayer(path, "", "ogr", options)
+    return sum(1 for _ in layer.getFeatures()) >= count
 
 
 def _discard(job: Job, destination: str) -> None:

@@ -1,5 +1,7 @@
 """What holds for every layer that Thalweg reads or writes: units, fields and stale values."""
 
+import resource
+
 import numpy as np
 import pytest
 from qgis import processing
@@ -139,3 +141,16 @@ def test_a_site_on_another_river_is_left_out_and_named():
     assert "Left out 1 site" in log.warnings[0]
     assert "(pid 2)" in log.warnings[0]
     assert "300 m to reach a stream (pid 3)" in log.warnings[1]
+
+
+@pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson", "csv"])
+def test_a_full_disk_leaves_no_part_of_a_layer(tmp_path, suffix):
+    network, limits = fork(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (130_000, limits[1]))
+    try:
+        path = str(tmp_path / f"sites.{suffix}")
+        message = refusal("generatesites", NETWORK=network, COUNT=3000, OUTPUT=path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "free space" in message
+    assert list(tmp_path.iterdir()) == []
