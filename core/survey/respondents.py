@@ -104,7 +104,7 @@ class SurveyTable:
         """Whether the weights are still those that the sample was drawn with."""
         if not self._has("siteuse", "ip") or field.casefold() not in ("wgt", "wgt_sub"):
             return False
-        products = (weight * get_numbers(self.columns, "ip"))[weight > 0]
+        products = weight[weight > 0] * get_numbers(self.columns, "ip")[weight > 0]
         return field.casefold() == "wgt_sub" or bool(np.allclose(products, 1.0, rtol=1e-3))
 
     def _review_plan(self, answered: np.ndarray, weight: np.ndarray) -> None:
