@@ -12,7 +12,7 @@ EXISTING, NEW = "existing", "new"
 def style_design(layer: QgsVectorLayer) -> None:
     classes = [
         (NEW, "New site", marker(RED, 4.6, "diamond")),
-        (EXISTING, "Existing site", marker(INK, 2.6)),
+        (EXISTING, "Existing site", marker("white", 2.8, outline=INK)),
     ]
     categorise(layer, "role", classes)
 

@@ -133,6 +133,7 @@ def evaluate_designs(
             for index, each in zip(members, found):
                 baselines[index] = each
     utility = values @ objective.weights
+    problem.require_some_error(utility.max())
     best = int(np.argmax(np.where(objective.is_worthless(utility), -np.inf, utility)))
     errors = [_draw_error(objective, row[None], values[best]) for row in values]
     efficiency = _efficiency(objective, utility, utility[best])

@@ -11,6 +11,7 @@ from ..progress import Progress
 from ..seeds import generator
 from .constraints import Rules
 from .exchange import Climber
+from .frame import NO_UNITS
 from .objective import Objective
 from .problem import affordable
 from .search import Watch, guide_of, slow_values
@@ -53,16 +54,14 @@ def shrink(
     """Drop the unit that is missed least, again and again, on the draws that `seconds` allow."""
     tables, steps, full = objective.analytic(), len(design) - least, len(design)
     middle = full - steps // 2
-    held = tables.capacity() >= full
-    tables = affordable(tables, (steps + 1) * tables.seconds(middle, middle, 0, held), seconds)
-    slow = objective.analytic() is not objective
-    if slow:
-        values = [
-            slow_values(objective, [design], progress.part(0, 0), 1 + _REFITTED_DROPS * steps)[0]
-        ]
-    else:
-        values = [tables.value(design, progress.part(0, 0))]
+    step = tables.seconds(middle, middle, 0, held=tables.capacity() >= full)
+    tables = affordable(tables, tables.seconds(full, 0, 0, held=False) + steps * step, seconds)
     tables.hold(design, progress=progress.part(0, 0.05))
+    slow, waiting = objective.analytic() is not objective, progress.part(0.05, 0.05)
+    if slow:
+        values = [slow_values(objective, [design], waiting, 1 + _REFITTED_DROPS * steps)[0]]
+    else:
+        values = [tables.table(design, NO_UNITS, NO_UNITS, waiting)[0, 0]]
     dropped: list[int] = []
     while len(design) > max(least, len(kept)) and not watch.should_stop():
         share = progress.part(*(1 - ((len(design) - k - least) / steps) ** 1.5 for k in (0, 1)))

@@ -18,6 +18,7 @@ from .frame import NONE, Frame
 from .goal import Goal
 from .problem import Problem, affordable
 from .search import Outcome, Search, Watch
+from .spacing import Spacing
 
 _CURVE_SECONDS = 90.0
 _TABLE_SECONDS = 40.0
@@ -76,6 +77,8 @@ def optimise_design(
     """
     with single_blas_thread():
         problem = Problem.of(goal, candidates, existing, progress)
+        if size is None and isinstance(problem.utility, Spacing):
+            raise ThalwegError("More sites are never better spaced, so give a number of sites.")
         rules = rules_of(problem, constraints, size, progress)
         problem.objective.require_estimable(rules.largest, progress.part(0, 0))
         fallback = feasible_design(rules, constraints, progress)
@@ -179,11 +182,7 @@ def _by_rows(watch: Watch, problem: Problem) -> Watch:
 
 
 def _require_worth(problem: Problem, value: float) -> None:
-    if problem.utility.needs_targets and value * problem.least_variance > 1e9:
-        raise ThalwegError(
-            "Every target is a sampled site, where a model without a nugget makes no error; "
-            "give other targets."
-        )
+    problem.require_some_error(value)
     if problem.objective.is_worthless(value):
         raise ThalwegError(
             "The information matrix of the best design found is singular under some draws; ask "

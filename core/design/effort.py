@@ -8,7 +8,7 @@ from typing import Any
 from .scenario import Scenario
 from .setup import Needs
 
-_PRODUCT = 7e-11  # seconds for a multiplication and addition within a matrix product
+_PRODUCT = 9e-11  # seconds for a multiplication and addition within a matrix product
 _NUMBER = 6e-9  # seconds for all that is done to one number of an array
 
 
@@ -55,7 +55,7 @@ class Effort:
     def _rows(self, units: Any) -> Any:
         return self.always + self.visits * units
 
-    def held_bytes(self, held: Any, others: int) -> Any:
+    def held_bytes(self, held: Any, others: Any) -> Any:
         per_row = self._rows(held) * (1 + self._summed) + self._kept_targets
         return 8.0 * (1 + self.parameters) * self._rows(held + others) * per_row
 
@@ -84,7 +84,9 @@ class Effort:
         pairs, targets = (dropped + 1) * (added + 1), self._kept_targets
         products = (2 + 2 * self.parameters) * rows * (rows + targets) * (rows + moved)
         products += (1 + self.parameters**2) * (rows + targets) * pairs * self.visits**2
-        numbers = rows * (rows + moved) / 2 + pairs * self.pair_numbers * self.visits / 2
+        numbers = (2 + self.parameters / 2) * rows * (
+            rows + moved
+        ) + pairs * self.pair_numbers * self.visits / 2
         if self.needs.targets != "sum":
             numbers += pairs * self.visits * (targets * 2 * self.parameters or min(targets, 12))
         return float(_NUMBER * numbers + _PRODUCT * products) + 3e-6

@@ -85,10 +85,14 @@ class Problem:
         with np.errstate(divide="ignore"):
             return np.sqrt(np.divide(1.0, count * np.asarray(utility)))
 
-    @property
-    def least_variance(self) -> float:
-        """Of one observation, under any draw."""
-        return min(float(np.min(b.model.covariance.variance(b.draws))) for b in self.beliefs)
+    def require_some_error(self, utility: float) -> None:
+        """Refuse a prediction utility that is infinite but for rounding."""
+        variances = [np.min(each.model.covariance.variance(each.draws)) for each in self.beliefs]
+        if self.utility.needs_targets and utility > 1e9 / min(variances):
+            raise ThalwegError(
+                "Every target is a sampled site, where a model without a nugget makes no error; "
+                "give other targets."
+            )
 
 
 def _require_count(count: int, most: int, what: str) -> None:

@@ -177,6 +177,8 @@ def estimation_errors(
     likelihood, score, information = _likelihood(truth, pairs, rows, response)
     active = np.flatnonzero(np.isfinite(likelihood))
     for _ in range(_ITERATIONS):
+        if not len(active):
+            break
         check()
         free = ~(((errors <= low) & (score < 0)) | ((errors >= high) & (score > 0)))[active]
         system = information[active] * free[:, None] * free[..., None]
@@ -191,8 +193,6 @@ def estimation_errors(
             kept[better] = new[gain > 0]
         damping[active] = np.maximum(damping[active] * np.where(gain > 0, 0.25, 10.0), 1e-6)
         active = active[np.abs(gain) > _TOLERANCE]
-        if not len(active):
-            break
     return errors
 
 

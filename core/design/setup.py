@@ -18,8 +18,8 @@ from ..parallel import blocks
 from .frame import NONE
 from .scenario import Scenario
 
-_CHUNK = 60_000  # numbers in an array that should stay in the cache
-_LEAST_COLUMNS = 96  # narrower matrix products are slow
+_CHUNK = 120_000  # numbers in an array that should stay in the cache
+_LEAST_COLUMNS = 128  # narrower matrix products are slow
 
 
 class Needs(NamedTuple):
@@ -213,15 +213,16 @@ def _targets(
     targets = np.zeros((count, matrices, size, 0 if summed else len(sites)))
     variance = np.repeat(scenario.variance - needs.latent * scenario.nugget, len(sites))
     variance = variance.reshape(count, -1)
-    observed = scenario.frame.rows.take(np.r_[conditioning.rows, rows])
+    # Any row stands in for the coefficients and for NONE, which spares a copy of each piece.
+    observed = scenario.frame.rows.take(np.r_[conditioning.rows, np.zeros(terms, int), rows, 0])
     for part in blocks(len(sites), max(_LEAST_COLUMNS, _CHUNK // size)):
         pairs = scenario.covariance.pairs(sites.take(part), observed)
         for draws in blocks(count, _CHUNK // (pairs.shape[0] * size)):
             check()
             found = scenario.take(draws).matrices(pairs, needs.slopes)
-            piece = np.zeros((*found.shape[:3], size))
+            piece = found[..., given:]
+            piece[..., :terms], piece[..., NONE] = 0.0, 0.0
             piece[:, 0, :, :terms] = scenario.target_x[part]
-            piece[..., terms:-1] = found[..., given:]
             if given:
                 whitened = found[:, 0, :, :given] @ conditioning.whiteners[draws].swapaxes(1, 2)
                 variance[draws, part] -= np.einsum("btk,btk->bt", whitened, whitened)

@@ -1,6 +1,10 @@
 """Design problems for tests, and each utility written out again without the package's algebra."""
 
+import contextlib
+import logging
+
 import numpy as np
+import pytest
 
 from thalweg.core.design.goal import Goal
 from thalweg.core.model.covariance import Covariance
@@ -71,9 +75,10 @@ def textbook(utility, model, values, sites, targets=None, noise=0.0):
 
     here = system(values)
     d = -np.linalg.slogdet(here["beta"])[1]
-    if utility in ("K", "Kmax", "D", "errors"):
-        reduce = {"K": np.sum, "Kmax": np.max, "errors": lambda v: v**-0.5}.get(utility)
-        return d if utility == "D" else 1 / reduce(here["variance"])
+    if utility in ("K", "Kmax"):
+        return 1 / (np.sum if utility == "K" else np.max)(here["variance"])
+    if utility in ("D", "variances"):
+        return d if utility == "D" else here["variance"]
     slopes = []
     for name in names:
         step = 1e-5 * values[name]
@@ -102,3 +107,22 @@ def textbook_mean(utility, belief, *groups, targets=None):
     sites = Sites.concatenate([group for group in groups if group is not None])
     draws = [{name: column[k] for name, column in belief.draws.items()} for k in range(len(belief))]
     return np.mean([textbook(utility, belief.model, at, sites, targets) for at in draws], axis=0)
+
+
+@contextlib.contextmanager
+def local_cluster(folder, workers, processes):
+    """A Dask cluster that listens on loopback alone, without a dashboard."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=processes,
+        protocol="tcp",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(folder),
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        yield cluster
