@@ -2,6 +2,7 @@
 
 from .accumulation import accumulate
 from .building import build_network
+from .distances import stream_pairs
 from .generation import generate_sites
 from .network import Network
 from .placement import place_sites
@@ -16,4 +17,5 @@ __all__ = [
     "generate_sites",
     "place_sites",
     "simulate_network",
+    "stream_pairs",
 ]
