@@ -18,6 +18,8 @@ from .network.sites import Sites
 from .network.tree import Tree
 from .seeds import generator
 
+__all__ = ["example_river"]
+
 EXAMPLE_CRS = "EPSG:32611"
 _ORIGIN = np.array([612_000.0, 4_905_000.0])
 _CELL = 330.0  # metres between the points of the terrain

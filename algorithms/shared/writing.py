@@ -100,6 +100,8 @@ def _for_shapefile(fields: QgsFields) -> QgsFields:
         if field.type() == QVariant.Double and field.length() <= 0:
             field.setLength(36)
             field.setPrecision(18)
+        elif field.type() == QVariant.String and not 0 < field.length() <= 254:
+            field.setLength(254)  # the most that it holds
         widened.append(field)
     return widened
 

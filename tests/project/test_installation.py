@@ -126,8 +126,8 @@ def test_the_readme_example_runs_from_an_installed_package(tmp_path, source):
         package = f"git+{ROOT.as_uri()}"
     else:
         # From a copy, as setuptools leaves its build folder in the source.
-        shutil.copytree(ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "build"))
-        call(*pip, "wheel", *offline, tmp_path / "copy", cwd=tmp_path)
+        shutil.copytree(ROOT, tmp_path / "checkout", ignore=shutil.ignore_patterns(".*", "build"))
+        call(*pip, "wheel", *offline, tmp_path / "checkout", cwd=tmp_path)
         package = next(tmp_path.glob("*.whl"))
     call(*pip, "install", *offline, "--target", tmp_path / "site", package, cwd=tmp_path)
     barred = "import sys; sys.modules.update(qgis=None, PyQt5=None, osgeo=None, matplotlib=None)\n"

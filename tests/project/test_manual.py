@@ -25,7 +25,7 @@ def test_links_lead_somewhere(page):
 
 
 # The README's example runs in the tests of installation.
-@pytest.mark.parametrize("page", filter(python_examples, PAGES[1:]), ids=name_of)
+@pytest.mark.parametrize("page", list(filter(python_examples, PAGES[1:])), ids=name_of)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(python_examples(page)), {})
