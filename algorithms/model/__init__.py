@@ -9,6 +9,7 @@ from .fit_model import FitModel
 from .krige import Krige
 from .krige_streams import KrigeStreams
 from .select_model import SelectModel
+from .simulate import Simulate
 from .torgegram import Torgegram
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
@@ -19,4 +20,5 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     Krige,
     KrigeStreams,
     BlockKrige,
+    Simulate,
 )

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..columns import as_labels
 from ..errors import ThalwegError, counted, listing
 from ..network.sites import Sites
+from ..progress import Progress
 from .covariance import TITLES, Values, kind_of, title_of
 from .families import GAUSSIAN, LOGIT
 from .likelihood import independent_fit
+from .pairs import LOCATION, site_column
 from .record import METHODS, PSEUDO_FAMILIES, Estimate, Model
 from .sample import Sample
 from .solvers.neighbours import NEIGHBOURS, NeighbourSolver
@@ -59,6 +62,19 @@ def check_sample(model: Model, sample: Sample, fixed: Values) -> None:
         sites = sample.sites
         if sites.location.max() < len(sites) - 1:
             raise singular_error(model, sites)
+
+
+def check_locations(model: Model, sites: Sites, progress: Progress) -> None:
+    """Say so if the user's own `locID` is not the grouping by place that the model uses."""
+    for name in model.covariance.fields:
+        if name.casefold() == LOCATION:
+            labels = as_labels(site_column(sites, name)).tolist()
+            places, groups = sites.location.max() + 1, len(set(labels))
+            if len(set(zip(labels, sites.location.tolist()))) > min(places, groups):
+                progress.warn(
+                    f"'{name}' stands for the sites' {places:,} distinct places, which are not "
+                    f"its {groups:,} values; to group by the values, rename the field."
+                )
 
 
 def _check_separation(model: Model, sample: Sample) -> None:

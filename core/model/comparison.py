@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import get_column
+from ..columns import get_numbers
 from ..errors import Cancelled, ThalwegError
 from ..network.sites import Sites
 from ..progress import QUIET, Progress
@@ -78,7 +78,7 @@ def _check_criterion(criterion: str) -> None:
 def _same_data(a: Model, b: Model) -> bool:
     def table(model: Model) -> np.ndarray:
         stored = model.fit[1]
-        response = get_column(stored.columns, model.response or "")
+        response = get_numbers(stored.columns, model.response or "")
         rows = np.column_stack([response, stored.ratio.round(6), stored.rid])
         return rows[np.lexsort(rows.T)]
 
@@ -89,7 +89,7 @@ def _same_data(a: Model, b: Model) -> bool:
 def _likelihood_obstacle(models: Sequence[Model]) -> str:
     """Why the likelihoods cannot be compared, with a remedy; empty if they can."""
     methods = {model.fit[0].method for model in models}
-    means = {frozenset(frozenset(n.split(" x ")) for n in m.mean.names) for m in models}
+    means = set(map(_mean_key, models))
     if any(model.pseudo for model in models):
         return "A pseudo-likelihood cannot rank models; fit them without it"
     if len({model.distribution.support for model in models}) > 1:
@@ -99,6 +99,17 @@ def _likelihood_obstacle(models: Sequence[Model]) -> str:
     if methods == {"REML"} and len(means) > 1:
         return "REML likelihoods cannot be compared across different covariates; fit them by ML"
     return ""
+
+
+def _mean_key(model: Model) -> tuple[Any, ...]:
+    """Equal for equal design matrices, in any order. Rescaling a covariate changes REML too."""
+
+    def factor(name: str) -> str:
+        if name in model.mean.levels:
+            return f"{name.casefold()} {sorted(model.mean.levels[name])}"
+        return f"{name.casefold()} {np.ptp(get_numbers(model.fit[1].columns, name)):.6g}"
+
+    return tuple(sorted(tuple(sorted(map(factor, term))) for term in model.mean.terms))
 
 
 def select_model(

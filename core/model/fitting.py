@@ -12,7 +12,7 @@ import numpy as np
 from ..network.sites import Sites
 from ..parallel import single_blas_thread
 from ..progress import QUIET, Progress
-from .checks import check_request, check_sample, notes_on, singular_error
+from .checks import check_locations, check_request, check_sample, notes_on, singular_error
 from .covariance import Covariance, check_value
 from .diagnostics import fit_statistics
 from .families import GAUSSIAN
@@ -63,6 +63,7 @@ def fit_model(
     model = replace(model, mean=mean.learn(sites))
     sample = Sample.of(model, sites)
     check_sample(model, sample, fixed)
+    check_locations(model, sites, progress)
     space = Space(model, sample, fixed, method, range_cap)
     fit = _Fit(model, sample, space, method, choose_solver(covariance, sites, solver), progress)
     # Threads cost BLAS more than they gain on anything but large dense matrices.

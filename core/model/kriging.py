@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, roots_hermitenorm
 
 from ..columns import as_labels, is_missing
 from ..errors import ThalwegError, counted, listing
@@ -27,6 +27,8 @@ from .solvers.base import Singular
 
 TARGETS = "the prediction sites"
 _CHUNK = 50_000
+_NODES, _CHANCES = roots_hermitenorm(20)
+_CHANCES /= _CHANCES.sum()
 
 Predictions = dict[str, np.ndarray]
 
@@ -151,6 +153,9 @@ class Kriging:
         progress: Progress = QUIET,
     ) -> Predictions:
         rows, usable = self._usable(targets)
+        for name in self.model.covariance.random:
+            if not has_column(targets, name):
+                progress.info(f"Without the field '{name}', each site is a new level of it.")
         mean, variance = np.full((2, len(targets)), np.nan)
         # A solver may factor the observations again with each part, so parts are no smaller.
         for part in blocks(len(rows), max(_CHUNK, len(self._sample))):
@@ -165,7 +170,7 @@ class Kriging:
         level: float = 0.95,
         threshold: float | None = None,
     ) -> dict[str, float]:
-        """Under a link function it is the mean of the predictions, with a first-order error."""
+        """Under a link function it is the mean on the response scale, with a first-order error."""
         rows, usable = self._usable(targets)
         weights = np.ones(len(rows)) if weights is None else np.asarray(weights, dtype=float)[rows]
         if not (np.all(weights >= 0) and np.isfinite(weights).all()):
@@ -175,9 +180,11 @@ class Kriging:
             weights, link = weights / weights.sum(), self.model.distribution.link
             design, trend, scale = self._trend(usable)
             if self.model.family != GAUSSIAN:
-                linear = self._linear(usable)[0]
-                mean = float(link.of(weights @ link.inverse(linear)))
-                weights = weights * link.slope(linear) / link.slope(mean)
+                # Unlike one prediction, a mean over many tends to their expected values.
+                linear, spread = self._linear(usable)
+                likely = linear[:, None] + np.sqrt(spread.clip(0))[:, None] * _NODES
+                mean = float(link.of(weights @ link.inverse(likely) @ _CHANCES))
+                weights = weights * (link.slope(likely) @ _CHANCES) / link.slope(mean)
             with self._explained():
                 kriged, variance = self._state.gls.factor.predict_sum(
                     usable, weights * scale, self._known

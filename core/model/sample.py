@@ -9,6 +9,7 @@ import numpy as np
 
 from ..columns import as_labels, is_missing
 from ..errors import ThalwegError, counted, listing
+from ..memory import require_memory
 from ..network.sites import Sites
 from ..progress import Progress
 from .families import GAUSSIAN, Family
@@ -81,6 +82,11 @@ class Sample:
                 f"{y[bad][0]:g} at pid {listing(sites.pid[bad])}; correct it or choose another "
                 "type of response."
             )
+        require_memory(
+            80.0 * len(sites) * len(model.mean.names),
+            f"A mean of {len(model.mean.names):,} coefficients at {counted(len(sites), 'site')}",
+            "use fewer covariates or categories",
+        )
         design, offset = model.mean.design(sites), model.mean.offsets(sites)
         if not np.abs(np.column_stack([design, offset])).max() < 1e100:
             raise ThalwegError("A covariate has values above 1e100; correct or rescale it.")

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from ..progress import QUIET, Progress
 from .likelihood import Likelihood, State
+from .quadratic import box_minimum, corrected
 from .solvers.base import Singular
 from .space import Space
 
@@ -40,7 +40,11 @@ class Search:
 
     def explore(self) -> Trial:
         """Short descents from many starts, full ones from the best of those, then `refine`."""
-        scouts = int(np.clip(self._effort / 40, 3, 24))
+        # Several minima come from the ranges, above all those of kernels that end at theirs.
+        covariance = self.likelihood.solver.covariance
+        rough = any(getattr(covariance, name) != "exponential" for name in covariance.components)
+        wanted = 2 + (8 if rough else 4) * np.count_nonzero(~self.space.variances)
+        scouts = int(min(max(self._effort / 40, 3), wanted))
         starts = [self._rescaled(point) for point in self.space.starts(3 * scouts)]
         starts = starts[:1] + sorted(starts[1:], key=_height)[: scouts - 1]
         trials = []
@@ -55,7 +59,8 @@ class Search:
     def refine(self, best: Trial) -> Trial:
         """Leave the minimum for as long as a jump in one term finds a lower place."""
         for _ in range(5):
-            jump = min(self._jumps(best.point), key=_height, default=best)
+            jumps = (self._rescaled(self.space.clip(point)) for point in self._jumps(best.point))
+            jump = min(jumps, key=_height, default=best)
             if not jump.m2ll < best.m2ll - _WORTHWHILE:
                 break
             best = self.descend(jump.point)
@@ -75,7 +80,7 @@ class Search:
             progress.update(1 - 0.8**done)
             unit = self._unit(point)
             recent = [(step / unit, change * unit) for step, change in history[-_MEMORY:]]
-            hessian = _corrected(information, recent)
+            hessian = corrected(information, recent)
             step, target = self._step(point, gradient, hessian, radius)
             promised, length = -step @ (gradient + hessian @ step / 2), np.abs(target - point).max()
             stalled = len(heights) > 10 and heights[-10] - heights[-1] < 100 * self._tolerance
@@ -111,7 +116,7 @@ class Search:
         """
         space, shares = self.space, self.space.variances
         limits = ((bound - point).clip(-radius, radius) for bound in (space.lower, space.upper))
-        step = _box_minimum(gradient, hessian, *(np.where(shares, np.expm1(x), x) for x in limits))
+        step = box_minimum(gradient, hessian, *(np.where(shares, np.expm1(x), x) for x in limits))
         return step, space.clip(point + np.where(shares, np.log1p(step * shares), step))
 
     def to_bounds(self, best: Trial, information: np.ndarray) -> Trial:
@@ -160,56 +165,35 @@ class Search:
         m2ll = state.m2ll - self.likelihood.freedom * (factor - 1 - math.log(factor))
         return Trial(self.space.clip(point + self.space.variances * math.log(factor)), m2ll)
 
-    def _jumps(self, point: np.ndarray) -> Iterator[Trial]:
+    def _jumps(self, point: np.ndarray) -> Iterator[np.ndarray]:
         """A descent sees nothing of a term that has vanished, nor past a kink in a range."""
-        space, count = self.space, int(np.clip(self._effort / 30, 4, 24))
-        if not space.variances.any() and "range" not in space.kinds:
-            return
+        space, count = self.space, int(np.clip(self._effort / 30, 4, 20))
+        names, small = np.array(space.names), self._small_variance(point)
+        nugget, vanished = names == "nugget", space.variances & (point < small)
+        for name in names[vanished]:
+            yield np.where(names == name, small, point)
+        for index in np.flatnonzero(space.kinds == "range"):
+            name = space.names[index]
+            reach, sill = names == name, names == name.replace("_range", "_sill")
+            top = min(space.upper[index], math.log(10 * space.longest[name]))
+            spaced = np.linspace(top - math.log(5000), top, count)
+            if not vanished[sill].any():
+                nearby = point[index] + np.linspace(-0.7, 0.7, 2 * (count // 4))
+                yield from (np.where(reach, place, point) for place in (*spaced, *nearby))
+                continue
+            yield from (np.where(reach, place, np.where(sill, small, point)) for place in spaced)
+            if nugget.any():
+                # With a short range the term may do the nugget's work better.
+                swapped = np.where(sill, point[nugget], np.where(nugget, point[sill], point))
+                yield from (np.where(reach, place, swapped) for place in spaced[: count // 3])
+
+    def _small_variance(self, point: np.ndarray) -> float:
+        """The log of a small share of what a site's neighbours leave unexplained."""
         state = self._state(point)
         if state is None:
-            return
-        small = -math.log(30 * np.median(state.gls.factor.inverse_diagonal))
-        del state
-        for index, name in enumerate(space.names):
-            sill = np.array(space.names) == name.replace("_range", "_sill")
-            if space.kinds[index] != "range":
-                continue
-            top = min(space.upper[index], math.log(10 * space.longest[name]))
-            spaced = np.linspace(top - math.log(2000), top, count)
-            vanished = bool((point[sill] < small).any())
-            nearby = point[index] + np.linspace(-0.7, 0.7, 2 * (count // 4))
-            for place in spaced if vanished else (*spaced, *nearby):
-                jump = np.where(sill & vanished, small, point)
-                jump[index] = place
-                yield self._rescaled(space.clip(jump))
-        for index in np.flatnonzero(space.variances & (point < small)):
-            yield self._rescaled(space.clip(np.where(np.arange(len(point)) == index, small, point)))
+            return -math.inf
+        return -math.log(30 * np.median(state.gls.factor.inverse_diagonal))
 
 
 def _height(trial: Trial) -> float:
     return trial.m2ll
-
-
-def _corrected(hessian: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """BFGS updates, damped as Powell does so that the matrix stays positive."""
-    for step, change in history:
-        expected = hessian @ step
-        assumed, seen = step @ expected, step @ change
-        if assumed > 1e-14:
-            blend = 1.0 if seen >= 0.2 * assumed else 0.8 * assumed / (assumed - seen)
-            change = blend * change + (1 - blend) * expected
-            hessian = hessian + np.outer(change, change) / (step @ change)
-            hessian -= np.outer(expected, expected) / assumed
-    return hessian
-
-
-def _box_minimum(
-    gradient: np.ndarray, hessian: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    """The minimum of a quadratic between limits, as a bounded least-squares problem."""
-    scale = np.sqrt(np.maximum(hessian.diagonal(), 1e-3 * np.abs(gradient) + 1e-12))
-    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-    root = np.sqrt(np.maximum(values, 1e-8))
-    matrix, target = root[:, None] * vectors.T, -(vectors.T @ (gradient / scale)) / root
-    limits = (low * scale, np.maximum(high, low + 1e-12) * scale)
-    return np.clip(lsq_linear(matrix, target, limits, "bvls", tol=1e-15).x / scale, low, high)

@@ -38,6 +38,8 @@ def simulate(
             "A pseudo-likelihood fit states no distribution to draw from; fit the model again "
             "without pseudo-likelihood."
         )
+    if count < 1:
+        raise ThalwegError(f"{count} responses cannot be simulated; ask for 1 or more.")
     require_memory(
         80.0 * len(sites) * count,
         f"Simulating {counted(count, 'response')} at {counted(len(sites), 'site')}",
@@ -58,19 +60,19 @@ def simulate(
 
 def _trend(model: Model, sites: Sites, progress: Progress) -> np.ndarray:
     mean, coefficients = model.mean, [each.value for each in model.coefficients]
-    trend = mean.offsets(sites)
-    if len(coefficients) > 1:
+    if not np.all(np.abs(coefficients) < 1e100):
+        raise ThalwegError("A coefficient is not a usable number; give finite ones.")
+    trend = mean.offsets(sites) + sum(coefficients[:1])
+    if any(coefficients[1:]):
         mean = mean if model.observations else mean.learn(sites)
         if len(coefficients) != len(mean.names):
             raise ThalwegError(
                 f"There are {len(coefficients)} coefficients, but the mean needs one for each of "
                 f"{listing(mean.names, 12)}; give them in that order."
             )
-        trend = trend + mean.design(sites) @ coefficients
-    else:
-        trend = trend + sum(coefficients)
-        if mean.terms:
-            progress.warn("The model has no coefficients for its covariates, so they are zero.")
+        trend = trend + mean.design(sites)[:, 1:] @ coefficients[1:]
+    elif mean.terms:
+        progress.warn("The covariates have no effect, as the model has no coefficients for them.")
     if np.isnan(trend).any():
         progress.warn(
             f"Nothing is simulated at {counted(int(np.isnan(trend).sum()), 'site')} without a "

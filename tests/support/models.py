@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thalweg.core.model import Covariance, Mean, Model, fit_model
+from thalweg.core.model import Covariance, Mean, Model, fit_model, simulate
 from thalweg.core.model.record import Estimate
 from thalweg.core.progress import Progress
 
@@ -82,3 +82,10 @@ def defined(covariance, values=None, covariates=(), coefficients=(), **options):
     values = {"dispersion": 20.0, **(values or typical_values(covariance))}
     estimates = {name: Estimate(values[name]) for name in model.names}
     return replace(model, estimates=estimates, coefficients=tuple(map(Estimate, coefficients)))
+
+
+def simulated(covariance, count, seed, family="gaussian", network=None, values=None):
+    """`study_sites` with a response `y` whose linear predictor has the mean 1 + x / 2."""
+    sites = study_sites(count, seed, network)
+    truth = defined(covariance, values, ["x"], [1.0, 0.5], family=family)
+    return sites.with_columns({"y": simulate(truth, sites, seed=seed, progress=SILENT)[:, 0]})

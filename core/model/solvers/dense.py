@@ -47,7 +47,7 @@ class DenseSolver(Solver):
         self.groups = independent_groups(covariance, sites)
         sizes = np.array([len(rows) for rows in self.groups], dtype=float)
         require_memory(
-            _BYTES_PER_PAIR * (sizes**2).sum(),
+            (_BYTES_PER_PAIR + len(covariance.random)) * (sizes**2).sum(),
             f"The exact covariance matrix of {counted(len(sites), 'site')}",
             "use the automatic solver, or exponential stream kernels alone",
         )
