@@ -135,6 +135,7 @@ class BuildNetwork(Algorithm):
             layer.columns, recognition.STREAM_NAMES
         )
         minor = _minor_channels(job, layer, search=earlier is None)
+        layer, number = _numbered(layer)
         built = build_network(
             earlier or lines,
             weight=get_numbers(layer.columns, weight, layer.title)[rows] if weight else None,
@@ -142,10 +143,11 @@ class BuildNetwork(Algorithm):
             outlets=_outlets(job, plane),
             minor=minor[rows],
             names=get_column(layer.columns, names, layer.title)[rows] if names else None,
+            features=number[rows],
             repair=job.flag("REPAIR"),
             progress=job.progress.part(0.2, 0.8),
         )
-        network, (layer, number) = built.network, _numbered(layer)
+        network = built.network
         geometry = line_layer(_in_layer_crs(network.lines, lines, drawn, plane), plane.crs)
         fields = {**network_fields(network), "strahler": built.strahler}
         row = rows[built.source]

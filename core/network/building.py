@@ -19,7 +19,7 @@ from .repair.doubts import report_doubts
 from .repair.draft import Draft
 from .repair.evidence import Evidence
 from .repair.joining import join_ends
-from .repair.outlets import accept_outlets
+from .repair.outlets import accept_outlets, split_at_outlets
 from .repair.problems import Problem, in_order
 from .tree import Tree
 from .weights import detached_channels, weighted_shares
@@ -58,6 +58,7 @@ def build_network(
     outlets: Any = None,
     minor: Any = None,
     names: Any = None,
+    features: Any = None,
     repair: bool = True,
     progress: Progress = QUIET,
 ) -> BuiltNetwork:
@@ -67,14 +68,15 @@ def build_network(
     ends within `tolerance` metres of a line are joined to it, and lines are turned towards the
     points `outlets`. Below a fork the main channel is the one not marked `minor`, or else is told
     by weight, stream `names` and geometry. Without `repair` no line is moved or split, and none is
-    turned but towards `outlets`.
+    turned but towards `outlets`. Lines with the same number in `features` are pieces of one, whose
+    weight is that at its lower end.
 
     `lines` may be a `Network`, whose links then change only as `tolerance`, `outlets` or `minor`
     require.
     """
     earlier = lines if isinstance(lines, Network) else None
     lines = _checked(earlier.lines if earlier else lines)
-    evidence = Evidence.of(len(lines), weight, minor, names)
+    evidence = Evidence.of(len(lines), weight, minor, names, features)
     points = np.asarray([] if outlets is None else outlets, dtype=float).reshape(-1, 2)
     if tolerance is not None and not 0 <= tolerance <= LARGEST_TOLERANCE:
         raise ThalwegError(
@@ -91,6 +93,8 @@ def build_network(
     elif earlier is None or tolerance is not None:
         remove_duplicates(draft)
         join_ends(draft, within, points, progress.part(0.1, 0.6), mouths_only=earlier is not None)
+    if repair and len(points):
+        split_at_outlets(draft, points, within)
     progress.update(0.6)
 
     evidence, given = evidence.take(draft.source), accept_outlets(draft, points, progress)
@@ -99,7 +103,7 @@ def build_network(
     progress.update(0.7)
     tree = Tree(link_reaches(draft, evidence, outflow, detached))
     progress.update(0.8)
-    share = None if weight is None else weighted_shares(draft, tree, evidence.weight, progress)
+    share = None if weight is None else weighted_shares(draft, tree, evidence, progress)
     report_doubts(draft, tree, within, given, progress)
     return BuiltNetwork(
         Network.of(tree.parent, draft.graph.lines, share=share),

@@ -8,21 +8,24 @@ import networkx as nx
 import numpy as np
 
 from ..progress import Progress
+from .lines import Lines
 from .network import confluence_shares
 from .repair.draft import Draft
+from .repair.evidence import Evidence
 from .repair.graph import Graph
+from .repair.weighing import INHERITS, ROUNDING
 from .tree import Tree
 
 _LEAST_SHARE = 1e-3  # of its confluence, for a reach of no weight
 _NEGLIGIBLE = 1e-9  # a relative weight that is only rounding
-_INHERITS = 0.9  # of the largest inflow's weight, for a minor channel to be counting it
 _MOST_FALLING = 0.1  # the links on which a cumulative weight may halve, as below a fork
 
 
 def weighted_shares(
-    draft: Draft, tree: Tree, weight: np.ndarray, progress: Progress
+    draft: Draft, tree: Tree, evidence: Evidence, progress: Progress
 ) -> np.ndarray | None:
-    """Positive shares from a `weight` that may be zero or NaN; None if no weight is positive."""
+    """Positive shares from weights that may be zero or NaN; None if no weight is positive."""
+    weight = evidence.weight
     if not np.any(weight > 0):
         progress.warn("No line has a positive weight, so Shreve order is used in its place.")
         return None
@@ -33,7 +36,8 @@ def weighted_shares(
             "The weight often falls downstream, so it does not look cumulative; if it is each "
             "reach's own area, run 'Accumulate downstream' and build again with the result."
         )
-    weight = _without_inherited(draft.graph, tree, _filled(draft, tree, weight), progress)
+    weight = _per_piece(tree, _filled(draft, tree, weight), evidence.feature, draft.graph.lines)
+    weight = _without_inherited(draft.graph, tree, weight, progress)
     total = tree.sum_inflows(weight)[tree.parent]
     floor = np.where(total > 0, _LEAST_SHARE * total, tree.shreve)
     return confluence_shares(tree, np.where(weight > _NEGLIGIBLE * total, weight, floor))
@@ -54,6 +58,24 @@ def _filled(draft: Draft, tree: Tree, weight: np.ndarray) -> np.ndarray:
     ):
         draft.report_lines("weight", np.flatnonzero(chosen), f"The line's weight {action}.")
     return filled
+
+
+def _per_piece(tree: Tree, weight: np.ndarray, feature: np.ndarray, lines: Lines) -> np.ndarray:
+    """The pieces of a feature all carry the weight at its lower end, and get their own.
+
+    That is the weight of the streams that have joined so far, and the rest in step with length.
+    """
+    parent = tree.parent
+    inner = (parent >= 0) & (feature[parent] == feature) & (weight[parent] == weight)
+    if not inner.any():
+        return weight
+    pieces = Tree(np.where(inner, parent, -1))
+    joined = pieces.accumulate(tree.sum_inflows(np.where(inner, 0.0, weight)))
+    length, lowest = pieces.accumulate(lines.length), pieces.outlet
+    rest = weight - joined[lowest]
+    own = joined + np.maximum(rest, 0.0) * length / length[lowest]
+    # A feature that is lighter than its inflows has no cumulative weight to share out.
+    return np.where(inner & (own > 0) & (rest >= -ROUNDING * weight), own, weight)
 
 
 def _without_inherited(
@@ -93,7 +115,7 @@ def _donors(graph: Graph, tree: Tree, weight: np.ndarray) -> dict[int, list[int]
     np.maximum.at(largest, graph.end, weight)
     in_circle = graph.circuit[graph.start] == graph.circuit[graph.end]
     heads = np.flatnonzero(detached_channels(graph, tree) & ~in_circle)
-    inheriting = heads[weight[heads] >= _INHERITS * largest[graph.start[heads]]]
+    inheriting = heads[weight[heads] >= INHERITS * largest[graph.start[heads]]]
     # Flows and routed areas are divided already; there a heavy minor channel is chance.
     if 2 * len(inheriting) < len(heads):
         return {}

@@ -25,6 +25,7 @@ def build(lines, **options):
     assert np.all(network.length > 0)
     per_line = {"weight", "minor", "names"} & set(options)
     same = {**options, **{key: np.asarray(options[key])[built.source] for key in per_line}}
+    same["features"] = built.source
     for again in (build_network(network), build_network(network, **same)):
         np.testing.assert_array_equal(again.network.parent, network.parent)
         np.testing.assert_array_equal(again.network.lines.xy, network.lines.xy)

@@ -22,16 +22,19 @@ def link_reaches(
     """
     graph = draft.graph
     count = len(graph.lines)
-    criteria = _criteria(draft, evidence, outflow, detached)
+    circling = graph.circuit[graph.start] == graph.circuit[graph.end]
+    in_circle = np.isin(graph.start, graph.start[circling])
+    # An earlier build may have had to follow a marked channel to get out of a circle.
+    overruled = in_circle & np.isin(graph.start, graph.start[detached])
+    criteria = _criteria(draft, evidence, outflow, evidence.minor & ~overruled, detached)
     main = best_of(graph.start, *criteria.values())
     # The best channel at each fork is followed unless it leads in a circle.
-    cost = np.full(count, 2.0 * count)
+    cost = np.where(in_circle, 2.0 * count, np.inf)
     cost[main] = 1.0
     way, _ = graph.route(outflow.sinks, cost)
 
     kept = way[graph.start]
     minor = (kept != np.arange(count)) & ~detached
-    circling = graph.circuit[graph.start] == graph.circuit[graph.end]
     fed = (graph.inflows[graph.start] > 0) | evidence.minor
     line = np.flatnonzero(minor & circling)
     action = (
@@ -56,7 +59,7 @@ def link_reaches(
 
 
 def _criteria(
-    draft: Draft, evidence: Evidence, outflow: Outflow, detached: np.ndarray
+    draft: Draft, evidence: Evidence, outflow: Outflow, marked: np.ndarray, detached: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Scores of each line as the main channel from its start, the most telling first."""
     graph = draft.graph
@@ -68,7 +71,7 @@ def _criteria(
     _, distance = graph.route(outflow.principal, graph.lines.length)
     distance = distance[graph.end] + graph.lines.length
     return {
-        "the divergence field": ~evidence.minor,
+        "the divergence field": ~marked,
         "the earlier build": ~detached,
         "weight": weight * _CLEARLY_HEAVIER >= heaviest[graph.start],
         "name": named.astype(int) + (named & _carries_on(graph, evidence.name)),

@@ -15,6 +15,7 @@ from ..tree import Tree
 from .draft import Draft
 from .evidence import Evidence
 from .graph import Graph, best_of
+from .weighing import ROUNDING, against_weights, true_forks
 
 # What speaks against turning a line, in units of one plain line.
 _CONFLUENCE = 3.0  # it ends at a confluence as drawn
@@ -27,6 +28,26 @@ _AGAINST_OUTLET = np.array([0.0, 0.0, 6.0, 30.0])
 _MOST_TURNED = np.array([0.0, 20.0, 40.0, 400.0])
 _PLAINLY_FEWER = 0.5
 _FEWEST_FANNING = 4  # mouths, for a piece to be taken as drawn upstream and not as a delta
+_BESIDE_COSINE = 0.7  # above it, a side stream runs the way of the river that it leaves
+_HEAD_ON_COSINE = 0.5  # above it on average, a line comes from where the others are heading
+_MOST_GAINED = 1.25  # times its inflows' weight, for a last reach to be just their sum
+
+_FANNING = (
+    "The lines fan out from here like a river drawn upstream, so this was taken as the mouth; "
+    "give outlets if it is a delta."
+)
+_TWO_MOUTHS = (
+    "Connected lines flow both to here and to another mouth, and neither is plainly wrong, "
+    "so both were kept; give outlets to decide."
+)
+_BARBED = (
+    "The stream was drawn as a distributary that ends here, but is so short that it was turned "
+    "into a tributary; give an outlet here and one at the main mouth if it is a distributary."
+)
+_HEAD_ON = (
+    "The line was drawn from here, head-on into the streams that it meets, so this was taken as "
+    "the mouth; give an outlet where they meet if they all end there."
+)
 
 
 class Outflow(NamedTuple):
@@ -41,74 +62,87 @@ def orient(draft: Draft, evidence: Evidence, outlets: np.ndarray, trusted: np.nd
     """Turn lines towards `outlets`; in pieces without any, towards the `trusted` sinks if any."""
     drawn = draft.graph
     guided = np.isin(drawn.piece, drawn.piece[outlets])
-    known = np.concatenate([outlets, trusted[~guided[trusted]]])
+    known = np.concatenate([outlets, trusted[~guided[trusted]], _mouths_below(drawn, outlets)])
     unknown = ~np.isin(drawn.piece, drawn.piece[known])
     backwards = unknown & _drawn_upstream(drawn, evidence)
     graph = drawn.turned(backwards[drawn.start])
-    found, doubtful = _choose_sinks(graph, evidence, graph.sinks[unknown[graph.sinks]])
-    outflow = Outflow(*(np.concatenate([known, nodes]) for nodes in found))
+    # Lines that all agree are trusted, whatever their weights.
+    weighed = (unknown & (graph.last_lines > 1))[graph.start]
+    if weighed.any():
+        weighed &= against_weights(graph, evidence)
+        graph = graph.turned(weighed)
+    found = _choose_sinks(draft, graph, evidence, graph.sinks[unknown[graph.sinks]])
+    sinks, principal = (np.concatenate([known, nodes]) for nodes in found)
 
     # Among ways that turn equally many lines, the shortest; a marked minor channel comes last.
     forward = graph.lines.length
     turning = (forward.sum() + 2 * len(forward)) * np.where(evidence.minor, 1.5, 1.0)
-    way, _ = graph.route(outflow.sinks, forward, forward + turning)
-    turn = (way[graph.end] == np.arange(len(forward))) ^ backwards[drawn.start]
-    for chosen, reason in (
-        (guided, "It was drawn away from the outlet"),
-        (backwards, "Its whole network was drawn upstream"),
-        (~guided & ~backwards, "It was drawn against the lines around it"),
-    ):
-        action = f"{reason}, so the line was turned round."
-        draft.report_lines("reversed", np.flatnonzero(turn & chosen[drawn.start]), action)
+    way, _ = graph.route(sinks, forward, forward + turning)
+    graph = graph.turned(way[graph.end] == np.arange(len(forward)))
+    last = _last_reaches(draft, graph, evidence, found.principal)
+    mouth = np.arange(len(graph.xy))
+    mouth[graph.end[last]] = graph.start[last]
+    turn = (graph.start != drawn.start) ^ last
+    reasons = np.select(
+        [guided[drawn.start], backwards[drawn.start], weighed],
+        [
+            "It was drawn away from the outlet",
+            "Its whole network was drawn upstream",
+            "It was drawn from greater weights to smaller",
+        ],
+        "It was drawn against the lines around it",
+    )
+    actions = (f"{reason}, so the line was turned round." for reason in reasons[turn].tolist())
+    draft.report_lines("reversed", np.flatnonzero(turn), actions)
     draft.graph = drawn.turned(turn)
-    draft.report_nodes(
-        "direction",
-        found.principal[backwards[found.principal]],
-        "The lines fan out from here like a river drawn upstream, so this was taken as the mouth; "
-        "give outlets if it is a delta.",
-    )
-    draft.report_nodes(
-        "direction",
-        doubtful,
-        "Connected lines flow both to here and to another mouth, and neither is plainly wrong, "
-        "so both were kept; give outlets to decide.",
-    )
-    return outflow
+    draft.report_nodes("direction", mouth[found.principal[backwards[found.principal]]], _FANNING)
+    return Outflow(mouth[sinks], mouth[principal])
+
+
+def _mouths_below(graph: Graph, outlets: np.ndarray) -> np.ndarray:
+    """The mouths of well-drawn rivers whose outlets all lie inside them, such as at a gauge."""
+    at_an_end = outlets[(graph.inflows[outlets] == 0) | (graph.outflows[outlets] == 0)]
+    pieces = np.setdiff1d(graph.piece[outlets], graph.piece[at_an_end])
+    sinks = graph.sinks[np.isin(graph.piece[graph.sinks], pieces)]
+    alone = np.bincount(graph.piece[sinks])[graph.piece[sinks]] == 1
+    return sinks[alone & (graph.degree[sinks] == 1)]
+
+
+def _last_reaches(draft: Draft, graph: Graph, evidence: Evidence, sinks: np.ndarray) -> np.ndarray:
+    """Which lines seem to converge on one of `sinks`, but are the way out from it."""
+    end, weight = graph.end, evidence.weight
+    headwater = graph.degree[graph.start] == 1
+    last = headwater & np.isin(end, sinks) & (graph.inflows[end] > 1) & (graph.outflows[end] == 0)
+    if not last.any():
+        return last
+    others, arriving = graph.per_node(end, weight)[end] - weight, graph.headings[1]
+    fed = graph.per_node(end, ~headwater)[end] > 0
+    opposed = -(arriving * (graph.flow[end] - arriving)).sum(axis=1)
+    head_on = opposed > _HEAD_ON_COSINE * (graph.inflows[end] - 1)
+    heavy, light = weight >= (1 - ROUNDING) * others, weight < (1 - ROUNDING) * others
+    last &= ~light & (head_on | (fed & heavy & (weight <= _MOST_GAINED * others)))
+    last &= graph.per_node(end, last)[end] == 1
+    draft.report_nodes("direction", graph.start[last & ~heavy], _HEAD_ON)
+    return last
 
 
 def _drawn_upstream(graph: Graph, evidence: Evidence) -> np.ndarray:
     """For each node, whether its piece branches like a river, but in the direction drawn."""
     mouths, heads = graph.per_piece(graph.outflows == 0), graph.per_piece(graph.inflows == 0)
     forks = graph.per_piece(graph.outflows > 1)
-    marked = graph.per_piece(_true_forks(graph, evidence))
+    marked = graph.per_piece(true_forks(graph, evidence))
     return (mouths >= _FEWEST_FANNING) & (mouths > 2 * heads) & (2 * marked < forks)
 
 
-def _true_forks(graph: Graph, evidence: Evidence) -> np.ndarray:
-    """The nodes where the attributes show that the river divides."""
-    weight = evidence.weight
-    above = graph.per_node(graph.end, weight)
-    largest, smallest = np.zeros(len(graph.xy)), np.full(len(graph.xy), np.inf)
-    np.fmax.at(largest, graph.start, weight)
-    np.fmin.at(smallest, graph.start, weight)
-    # If one arm were a tributary drawn backwards, the other would carry it and the inflow.
-    both_inherit = (smallest >= 0.9 * above) & (largest < 0.75 * (above + smallest))
-    divided = np.abs(graph.per_node(graph.start, weight) - above) < 0.1 * smallest
-    marked = graph.per_node(graph.start, evidence.minor) > 0
-    return (graph.outflows > 1) & (graph.inflows > 0) & (marked | both_inherit | divided)
-
-
-def _choose_sinks(
-    graph: Graph, evidence: Evidence, sinks: np.ndarray
-) -> tuple[Outflow, np.ndarray]:
-    """The drawn `sinks` that are not plainly the work of reversed lines, and those in doubt."""
+def _choose_sinks(draft: Draft, graph: Graph, evidence: Evidence, sinks: np.ndarray) -> Outflow:
+    """The `sinks` of `graph` that are not plainly the work of reversed lines."""
     piece = graph.piece[sinks]
     if len(np.unique(piece)) == len(sinks):
-        return Outflow(sinks, sinks), sinks[:0]
+        return Outflow(sinks, sinks)
     cost = 1.0 + _CONFLUENCE * ((graph.inflows > 1) & (graph.outflows > 0))[graph.end]
     cosine = graph.alignment * (graph.outflows > 1)[graph.start]
     at_fork = np.where(cosine > 0, _STRAIGHT_ON * cosine**2, _DOUBLES_BACK * -cosine)
-    at_fork += _TRUE_FORK * _true_forks(graph, evidence)[graph.start]
+    at_fork += _TRUE_FORK * true_forks(graph, evidence)[graph.start]
     meeting = np.minimum(graph.inflows[sinks], 3)
 
     def ways_to(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -132,7 +166,13 @@ def _choose_sinks(
     plain = turned <= _MOST_TURNED[meeting]
     plain &= (meeting > 1) | (turned <= _PLAINLY_FEWER * onward)
     side = ~plain & ~np.isin(sinks, roots)
-    return Outflow(np.union1d(roots, sinks[side]), roots), sinks[side & (turned < _TRUE_FORK)]
+    draft.report_nodes("direction", sinks[side & (turned < _TRUE_FORK)], _TWO_MOUTHS)
+    leaving, stem = graph.headings[0], way[below]
+    beside = leaves_fork & (graph.start[stem] == below)
+    beside &= (leaving[way] * leaving[stem]).sum(axis=1) > _BESIDE_COSINE
+    barbed = plain & (meeting == 1) & (runs.sum_to_outlet(beside.astype(int))[sinks] > 0)
+    draft.report_nodes("direction", sinks[barbed], _BARBED)
+    return Outflow(np.union1d(roots, sinks[side]), roots)
 
 
 def _lightness(graph: Graph, evidence: Evidence, sinks: np.ndarray) -> np.ndarray:

@@ -36,10 +36,7 @@ class Draft:
         """Record a problem of each present `line` (-1 for none) at `xy`."""
         source = np.where(line < 0, -1, self.source[line]).tolist()
         actions = itertools.repeat(action) if isinstance(action, str) else action
-        self.problems.extend(
-            Problem(kind, x, y, index, text)
-            for (x, y), index, text in zip(xy.tolist(), source, actions)
-        )
+        self.problems.extend(map(Problem, itertools.repeat(kind), *xy.T.tolist(), source, actions))
 
     def report_lines(self, kind: str, line: np.ndarray, action: str | Iterable[str]) -> None:
         """Record a problem at the middle of each `line`."""

@@ -19,10 +19,13 @@ class Evidence(NamedTuple):
     """Marked as the minor channel below a fork."""
     name: np.ndarray
     """A number for each stream name, 0 for none."""
+    feature: np.ndarray
+    """A number that the pieces of one feature share."""
 
     @classmethod
-    def of(cls, count: int, weight: Any, minor: Any, names: Any) -> Evidence:
-        for label, values in (("weight", weight), ("minor", minor), ("names", names)):
+    def of(cls, count: int, weight: Any, minor: Any, names: Any, features: Any) -> Evidence:
+        given = {"weight": weight, "minor": minor, "names": names, "features": features}
+        for label, values in given.items():
             if values is not None and np.shape(values) != (count,):
                 raise ThalwegError(
                     f"'{label}' has {np.size(values):,} values for {count:,} lines; "
@@ -33,7 +36,9 @@ class Evidence(NamedTuple):
         numbers: dict[str | None, int] = {None: 0}
         labels = [None] * count if names is None else as_labels(as_column(names))
         name = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
-        return cls(np.where(np.isfinite(weight) & (weight >= 0), weight, np.nan), minor, name)
+        feature = np.arange(count) if features is None else np.asarray(features)
+        weight = np.where(np.isfinite(weight) & (weight >= 0), weight, np.nan)
+        return cls(weight, minor, name, feature)
 
     def take(self, index: np.ndarray) -> Evidence:
         return Evidence(*(values[index] for values in self))

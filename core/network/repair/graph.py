@@ -58,6 +58,10 @@ class Graph:
         return self.per_node(self.start).astype(np.int64)
 
     @cached_property
+    def degree(self) -> np.ndarray:
+        return self.inflows + self.outflows
+
+    @cached_property
     def line_at(self) -> np.ndarray:
         """For each node, a line that ends there or else one that starts there."""
         line = np.empty(len(self.xy), dtype=np.int64)
@@ -73,6 +77,11 @@ class Graph:
     def per_piece(self, values: np.ndarray) -> np.ndarray:
         """For each node, the sum of the nodes' `values` over its piece."""
         return np.bincount(self.piece, values)[self.piece]
+
+    @cached_property
+    def last_lines(self) -> np.ndarray:
+        """For each node, how many lines of its piece lead to no other: 1 if it is well drawn."""
+        return self.per_piece(self.inflows * (self.outflows == 0))
 
     @cached_property
     def circuit(self) -> np.ndarray:
@@ -91,14 +100,22 @@ class Graph:
         return LineIndex(self.lines)
 
     @cached_property
-    def alignment(self) -> np.ndarray:
-        """The cosine between each line's first heading and that of the flow into its start."""
+    def headings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unit vectors with which each line leaves its start and arrives at its end."""
         lines, every = self.lines, np.arange(len(self.lines))
         span = np.minimum(lines.length, _HEADING_METRES)
         leaving = _unit(lines.interpolate(every, span) - lines.first)
-        arriving = _unit(lines.last - lines.interpolate(every, lines.length - span))
-        flow = _unit(np.column_stack([self.per_node(self.end, axis) for axis in arriving.T]))
-        return (leaving * flow[self.start]).sum(axis=1)
+        return leaving, _unit(lines.last - lines.interpolate(every, lines.length - span))
+
+    @cached_property
+    def flow(self) -> np.ndarray:
+        """For each node, the sum of the headings with which lines arrive there."""
+        return np.column_stack([self.per_node(self.end, axis) for axis in self.headings[1].T])
+
+    @cached_property
+    def alignment(self) -> np.ndarray:
+        """The cosine between each line's first heading and that of the flow into its start."""
+        return (self.headings[0] * _unit(self.flow)[self.start]).sum(axis=1)
 
     def route(
         self, sinks: np.ndarray, forward: np.ndarray, backward: np.ndarray | None = None

@@ -57,7 +57,7 @@ class LooseEnds:
         self.is_outlet = np.isin(np.arange(len(graph.xy)), outlets)
         self.is_mouth = (graph.outflows == 0) & (graph.inflows > 0)
         self.is_head = (graph.inflows == 0) & (graph.outflows > 0)
-        self.mended = mended
+        self.mended, self.drains = mended, graph.per_piece(self.is_outlet) > 0
 
     def proposals(self) -> Iterator[Joins]:
         """Sets of joins, the surest first."""
@@ -65,25 +65,24 @@ class LooseEnds:
         yield self.mouths().plus(strays.take(strays.distance <= self.touching))
         yield strays
         yield self._within_reason(self._side_mouths().plus(self._side_heads()))
+        yield self._halves()
 
     def mouths(self) -> Joins:
         """Mouths near another piece."""
-        piece = self.graph.piece
-        return self._search(self.is_mouth, lambda node, other: piece[node] != piece[other])
+        return self._search(self.is_mouth, self._apart)
+
+    def _apart(self, node: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return self.graph.piece[node] != self.graph.piece[other]
 
     def _stray_heads(self) -> Joins:
         """Heads near a larger piece, where their own may well be drawn the wrong way."""
         graph = self.graph
-        one_mouth = graph.per_piece(graph.inflows * self.is_mouth) == 1
-        drains = graph.per_piece(self.is_outlet) > 0
-        sound = drains | (one_mouth & (graph.per_piece(self.is_head) > 1))
+        sound = self.drains | ((graph.last_lines == 1) & (graph.per_piece(self.is_head) > 1))
         length = graph.per_piece(graph.per_node(graph.start, graph.lines.length))
-        size = np.where(drains, np.inf, length)
+        size = np.where(self.drains, np.inf, length)
         return self._search(
             self.is_head & ~sound,
-            lambda node, other: (
-                (graph.piece[node] != graph.piece[other]) & (size[other] >= size[node])
-            ),
+            lambda node, other: self._apart(node, other) & (size[other] >= size[node]),
         )
 
     def _side_mouths(self) -> Joins:
@@ -105,6 +104,11 @@ class LooseEnds:
         at_home = graph.piece[joins.node] == graph.piece[graph.end[joins.line]]
         slip = np.minimum(self.touching, _SLIP * graph.lines.length[graph.line_at[joins.node]])
         return joins.take(beside | (joins.distance <= np.maximum(at_home * slip, COINCIDENT)))
+
+    def _halves(self) -> Joins:
+        """Junctions whose ends were all loose, and have been joined in two separate groups."""
+        joins = self._search(self.mended & ~self.drains & self.graph.piece.any(), self._apart)
+        return joins.take((joins.target >= 0) & self.mended[joins.target])
 
     def _within_reason(self, joins: Joins) -> Joins:
         """Without the joins that would bend a short line, or any line, back on itself."""
@@ -141,10 +145,11 @@ class LooseEnds:
         end = np.where(along < length / 2, graph.start[line], graph.end[line])
         to_end = np.hypot(*(graph.xy[end] - graph.xy[node]).T)
         continues = np.where(self.is_mouth[node], self.is_head[end], self.is_mouth[end])
-        # Two loose ends belong together, however drawn, unless one plainly meets the line.
-        loose = (self.is_mouth | self.is_head)[end] & ~self.is_outlet[end]
-        loose &= (gap > COINCIDENT) | (to_end <= 3 * self.touching)
-        ragged = loose | self.mended[end] | self.mended[node]
+        # A loose end, or a break between two lines, is where the junction was meant to be,
+        # unless the node plainly meets the line elsewhere.
+        meant = (self.is_mouth | self.is_head | (graph.degree == 2))[end] & ~self.is_outlet[end]
+        meant &= (gap > COINCIDENT) | (to_end <= 3 * self.touching)
+        ragged = meant | self.mended[end] | self.mended[node]
         about_as_near = to_end <= np.maximum(2 * gap, _TOUCHING * self.touching)
         at_end = (to_end <= self.tolerance) & (continues | ragged | about_as_near)
         at_end |= np.minimum(along, length - along) <= 2 * COINCIDENT

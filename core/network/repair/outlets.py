@@ -9,9 +9,11 @@ from ...progress import Progress
 from .draft import Draft
 from .graph import Graph, components
 from .problems import metres
+from .redrawing import redraw
 
 FARTHEST = 1000.0
 """The metres that an outlet may lie from the nearest line."""
+_FEWEST_AGREEING = 4  # sources that drain to one mouth, for that not to be chance
 
 
 def locate_outlets(graph: Graph, xy: np.ndarray) -> np.ndarray:
@@ -39,7 +41,7 @@ def locate_outlets(graph: Graph, xy: np.ndarray) -> np.ndarray:
 
 def _free_ends(graph: Graph, xy: np.ndarray, line: np.ndarray) -> np.ndarray:
     """The free end, nearest to `xy`, of the unbranched stream that each `line` is in; or -1."""
-    count, degree = len(graph.lines), graph.inflows + graph.outflows
+    count, degree = len(graph.lines), graph.degree
     owner, node = np.tile(np.arange(count), 2), np.concatenate([graph.start, graph.end])
     plain = degree[node] <= 2
     stream = components(count + len(degree), owner[plain], count + node[plain])
@@ -53,6 +55,19 @@ def _free_ends(graph: Graph, xy: np.ndarray, line: np.ndarray) -> np.ndarray:
     fits = stream[count + ends] == stream[line]
     distance = np.where(fits, np.linalg.norm(graph.xy[ends] - xy, axis=2), np.inf)
     return np.where(fits[0], np.where(distance[0] <= distance[1], *ends), -1)
+
+
+def split_at_outlets(draft: Draft, xy: np.ndarray, tolerance: float) -> None:
+    """Make a node for each outlet that lies inside the network, over `tolerance` from any."""
+    graph = draft.graph
+    node, nearest = locate_outlets(graph, xy), graph.index.nearest(xy, FARTHEST)
+    inner = np.flatnonzero((node >= 0) & (graph.degree[node] > 1))
+    line, along = nearest.line[inner], nearest.along[inner]
+    to_end = np.minimum(along, graph.lines.length[line] - along)
+    apart = to_end > np.maximum(1.5 * nearest.distance[inner] + 1.0, tolerance)
+    apart &= graph.start[line] != graph.end[line]
+    if apart.any():
+        redraw(draft, line[apart], along[apart], "An outlet was given on this line")
 
 
 def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarray:
@@ -74,8 +89,16 @@ def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarr
     nodes = np.unique(node[~far])
     draft.report_nodes(
         "outlet",
-        nodes[(graph.outflows[nodes] > 0) & ((graph.inflows + graph.outflows)[nodes] > 1)],
-        "An outlet was given inside the network, and flow now ends at this node from every side "
-        "that has no other outlet; move the point if the mouth is elsewhere.",
+        nodes[(graph.outflows[nodes] > 0) & (graph.degree[nodes] > 1)],
+        "An outlet was given inside the network, and flow now ends here; "
+        "move the point if the mouth is elsewhere.",
+    )
+    well_drawn = (graph.last_lines == 1) & (graph.per_piece(graph.inflows == 0) >= _FEWEST_AGREEING)
+    unlikely = well_drawn[node] | (np.hypot(*(graph.xy[node] - xy).T) > FARTHEST)
+    draft.report_nodes(
+        "outlet",
+        np.unique(node[~far & unlikely & (graph.inflows[node] == 0)]),
+        "An outlet was given on a stream that is drawn from here, so this was taken as the mouth; "
+        "move the point if this is a source.",
     )
     return nodes

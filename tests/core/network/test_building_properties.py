@@ -101,7 +101,8 @@ def test_any_tangle_becomes_a_valid_network_and_nothing_vanishes_unreported(seed
     lines = tangle(rng, count := int(rng.integers(3, 30)))
     weight = rng.choice([np.nan, 0, 1, 5, 50], count)
     outlets = rng.uniform(0, 200, (seed % 3, 2))
-    built = build(lines, weight=weight, outlets=outlets, repair=seed % 7 > 0)
+    minor = rng.random(count) < 0.3 * (seed % 2)
+    built = build(lines, weight=weight, minor=minor, outlets=outlets, repair=seed % 7 > 0)
     removed = {p.line for p in built.problems if p.kind in ("empty", "duplicate")}
     assert removed | set(built.source) == set(range(count))
 

@@ -6,6 +6,7 @@ import pytest
 from support.topology import build, kinds
 from thalweg.core.errors import ThalwegWarning
 from thalweg.core.network import build_network, simulate_network
+from thalweg.core.network.snapping import stream_of
 
 STRAIGHT, BENT = 1, 2
 BRAID = [
@@ -95,3 +96,21 @@ def test_a_side_channel_between_two_points_of_one_line_is_the_minor_one():
     built = build([[(0, 1000), (0, 700), (200, 500), (0, 300), (0, 0)], [(0, 700), (0, 300)]])
     assert built.source.tolist() == [0, 0, 0, 1]
     assert built.network.parent.tolist() == [1, 2, -1, 2]
+
+
+@pytest.mark.parametrize(("weight", "share"), [([10, 4], 3 / 7), ([1, 1], 0.5), ([3, 4], 3 / 7)])
+def test_the_upper_piece_of_a_split_line_does_not_count_the_tributary(weight, share):
+    built = build([[(0, 1000), (0, 0)], [(400, 900), (0, 500)]], weight=weight)
+    assert built.network.share[0] == pytest.approx(share)
+
+
+def test_whole_streams_get_the_shares_of_their_reaches():
+    network = simulate_network(41, seed=3)
+    area, stream = network.tree.accumulate(network.length), stream_of(network)
+    lowest, lines = np.unique(stream), []
+    for reach in lowest:
+        downwards = sorted(np.flatnonzero(stream == reach), key=lambda i: -network.up_dist[i])
+        lines.append([*network.lines.first[downwards], network.lines.last[reach]])
+    built = build(lines, weight=area[lowest]).network
+    expected = build(network.lines, weight=area).network
+    np.testing.assert_allclose(*(n.afv[np.argsort(n.up_dist)] for n in (built, expected)))

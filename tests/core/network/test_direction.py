@@ -116,3 +116,61 @@ def test_a_far_outlet_among_good_ones_is_ignored_aloud():
     with pytest.warns(ThalwegWarning, match="Ignored 1 outlet"):
         built = build(Y, outlets=[(0, 0), (9000, 0)])
     assert [(p.kind, p.x, p.line) for p in built.problems] == [("outlet", 9000, -1)]
+
+
+def test_a_gauge_as_the_only_outlet_cuts_its_line_and_turns_nothing():
+    line = main_stem(RIVER)[6]
+    built = build(RIVER.lines, outlets=RIVER.point_at(np.array([line]), np.array([0.25])))
+    assert kinds(built) == ["outlet", "split"]
+    upper, lower = np.flatnonzero(built.source == line)
+    assert built.network.length[upper] == pytest.approx(0.75 * RIVER.length[line])
+    assert built.network.tree.size[upper] == RIVER.tree.size[line]
+    assert (built.network.parent[upper], built.network.tree.inflows[lower]) == (-1, 0)
+
+
+def test_an_outlet_at_a_source_of_a_well_drawn_river_is_obeyed_and_flagged():
+    source = RIVER.up_dist.argmax()
+    built = build(RIVER.lines, outlets=[RIVER.lines.first[source]])
+    assert built.network.parent[source] == -1
+    assert kinds(built) == ["outlet"] + ["reversed"] * len(main_stem(RIVER))
+
+
+@pytest.mark.parametrize(
+    ("weight", "found"),
+    [(None, ["direction", "reversed"]), ([1, 2, 4], ["reversed"]), ([4, 2, 1], ["converging"])],
+)
+def test_a_last_reach_drawn_head_on_is_turned_unless_it_is_too_light(weight, found):
+    built = build([*Y[:2], Y[2][::-1]], **({} if weight is None else {"weight": weight}))
+    assert kinds(built) == found
+    assert built.network.parent.tolist() == ([2, 2, -1] if "reversed" in found else [-1] * 3)
+
+
+@pytest.mark.parametrize("weight", [[1, 2], [1, 2, 3], [1, 1, 9]])
+def test_weights_alone_do_not_turn_streams_that_converge_side_by_side(weight):
+    lines = [*Y[:2], [(0, 1100), (0, 500)]][: len(weight)]
+    assert kinds(build(lines, weight=weight)) == ["converging"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_watershed_areas_restore_any_share_of_reversed_lines(seed):
+    rng, network = np.random.default_rng(seed), simulate_network(61, seed=seed)
+    area = network.tree.accumulate(network.length * rng.uniform(0.5, 2, 61))
+    built = build(turned(network, np.flatnonzero(rng.random(61) < (seed + 1) / 11)), weight=area)
+    np.testing.assert_array_equal(built.network.lines.xy, network.lines.xy)
+
+
+@pytest.mark.filterwarnings("ignore::thalweg.core.errors.ThalwegWarning")
+@pytest.mark.parametrize("seed", range(10))
+def test_weights_that_are_not_cumulative_turn_nothing(seed):
+    weight = np.random.default_rng(seed).exponential(size=len(RIVER))
+    built = build(turned(RIVER, main_stem(RIVER)[[7]]), weight=weight)
+    np.testing.assert_array_equal(built.network.parent, RIVER.parent)
+
+
+def test_a_side_stream_that_runs_the_way_of_its_river_is_turned_but_flagged():
+    cuts = np.arange(2000, -1, -100)
+    lines = [*([(0, a), (0, b)] for a, b in zip(cuts, cuts[1:])), [(0, 1900), (100, 1600)]]
+    built = build(lines)
+    assert kinds(built) == ["direction", "reversed"]
+    assert built.problems[0][1:3] == (100, 1600)
+    assert build(lines, outlets=[(100, 1600), (0, 0)]).network.network_count == 2

@@ -163,3 +163,15 @@ def test_bad_input_is_refused(lines, options, message):
 
 def test_a_clean_network_far_smaller_than_the_tolerance_is_left_alone():
     assert build(simulate_network(301, unit=1, seed=1).lines).problems == []
+
+
+@pytest.mark.parametrize("end", [(0.1, 499.7), (1, 497), (-1, 503)])
+def test_a_tributary_that_just_misses_a_break_in_the_stem_leaves_no_sliver(end):
+    built = build([UPPER, LOWER, [(-300, 1400), end]])
+    assert built.network.parent.tolist() == [1, -1, 1]
+    assert kinds(built) == ["snapped"]
+
+
+def test_a_junction_whose_four_ends_are_all_loose_does_not_pair_off():
+    lines = [[(-500, 500), (-3, 2)], [(3, 3), (500, 500)], [(0, 900), (2, 4)], [(-3, 0), (0, -500)]]
+    assert build(lines, outlets=[(0, -500)]).network.parent.tolist() == [3, 3, 3, -1]
