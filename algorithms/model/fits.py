@@ -11,6 +11,7 @@ import numpy as np
 from qgis.core import QgsProcessingOutputString
 
 from ...core.columns import Columns, is_missing
+from ...core.errors import listing
 from ...core.model import Model, torgegram
 from ...core.model.fitting import RANGE_CAP
 from ...core.model.kriging import Kriging
@@ -120,7 +121,13 @@ def _write_sites(job: Job, kriging: Kriging, observed: SiteLayer, diagnostics: C
     used = np.isin(sites.pid, model.fit[1].pid)
     layer = observed.layer.without("latent") if observed.layer.has(*_SIGNATURE) else observed.layer
     layer = layer.with_fields(_spread(diagnostics, used), _SIGNATURE)
-    wanted = is_missing(numbers(sites, model.response or "")) & kriging.can_predict(sites)
+    unobserved = is_missing(numbers(sites, model.response or ""))
+    wanted = unobserved & kriging.can_predict(sites)
+    if (unobserved & ~wanted).any():
+        job.progress.warn(
+            f"The missing response at pid {listing(sites.pid[unobserved & ~wanted])} is not "
+            "predicted, as a covariate is empty there or has a category that was never observed."
+        )
     if wanted.any():
         layer = with_predictions(layer, _spread(kriging.at(sites.take(wanted)), wanted))
     job.write("OUTPUT", layer, style_diagnostics)

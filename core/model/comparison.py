@@ -128,6 +128,8 @@ def select_model(
     It tries every set of exponential terms, then other kernels for each term of the best.
     """
     _check_criterion(criterion)
+    if options.get("pseudo") and criterion == AIC:
+        raise ThalwegError("A pseudo-likelihood has no AIC; rank by cross-validation.")
     base = Covariance(random=tuple(random), partition=partition)
     fits: list[Model] = []
     said: list[str] = []

@@ -96,8 +96,8 @@ class _Fit:
         if not space.names:
             likelihood = self._likelihood(self.sample, self.solver, np.empty(0))
             likelihood.settle(space.fixed)
-            state = likelihood.evaluate(space.fixed)
-            return self._model(state, Trial(np.empty(0), state.m2ll, True), np.empty((0, 0)))
+            settled, state = likelihood.settle(space.fixed), likelihood.evaluate(space.fixed)
+            return self._model(state, Trial(np.empty(0), state.m2ll, settled), np.empty((0, 0)))
         search, best = self._optimum()
         best = search.to_bounds(best, self._information(search, best)[1])
         best = replace(best, point=self._tidied(best.point))
