@@ -39,15 +39,16 @@ require_packages() {
 # Sets PYTHON to the system's Python with QGIS and the development tools.
 require_tools() {
     require_packages "${QGIS_PACKAGES[@]}" python3-venv xvfb xauth git
-    local venv=$CACHE/venv wanted
+    local venv wanted
     # pip must not put a newer numpy or scipy over the ones that QGIS was built with.
     wanted=$("$SYSTEM_PYTHON" -c "
 from importlib.metadata import version
 for name in 'numpy', 'scipy': print(f'{name}=={version(name)}')" && cat "$ROOT/scripts/requirements.txt")
-    if [ "$(cat "$venv/installed" 2>/dev/null)" != "$wanted" ]; then
+    venv=$CACHE/tools-$(cksum <<<"$wanted" | cut -d' ' -f1)
+    if [ ! -e "$venv/installed" ]; then
         "$SYSTEM_PYTHON" -m venv --system-site-packages "$venv"
         PYTHONPATH='' "$venv/bin/python" -m pip install -q -r <(echo "$wanted") >&2
-        echo "$wanted" >"$venv/installed"
+        touch "$venv/installed"
     fi
     PYTHON=$venv/bin/python
 }
