@@ -7,21 +7,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
 from ..seeds import generator
-from .distances import stream_pairs_at
+from .inhibition import inhibited_sites
 from .network import Network
 from .sites import Sites
-from .stored import LARGEST_GAP
 
 MOST_SITES = 5_000_000
 _USUAL_COUNT = 500
 _CONFLUENCE_METRES = 50.0
-_HARD_CORE_ROUNDS = 40
-_HARD_CORE_BATCH = 100_000
 
 
 @dataclass(frozen=True)
@@ -111,46 +107,18 @@ def _uniform(network: Network, count: int, rng: np.random.Generator) -> Sites:
 
 
 def _hard_core(request: _Request) -> Sites:
-    """Sequential inhibition: a random site is kept unless an earlier one is too near."""
-    network, count, rng = request.network, request.count, generator(request.seed)
-    least = request.spacing or request.mean_spacing() / 2
-    room = request.length / least
+    count, least = request.count, request.spacing or request.mean_spacing() / 2
     if count is None:
-        _require_few(room)
-        count = None if request.spacing else round(room / 2)
-    batch = int(np.clip(min(room, 2 * (count or room)), 100, _HARD_CORE_BATCH))
-    rounds = _HARD_CORE_ROUNDS * math.ceil(min(room, count or room) / batch)
-    kept = _uniform(network, 0, rng)
-    for done in range(rounds):
-        request.progress.update(done / rounds)
-        trial = _uniform(network, batch, rng)
-        free = np.ones(batch, dtype=bool)
-        free[_too_near(trial, kept, least)[0]] = False
-        trial = trial.take(free)
-        free = np.ones(len(trial), dtype=bool)
-        for earlier, later in sorted(zip(*_too_near(trial, trial, least).tolist())):
-            if earlier < later and free[earlier]:
-                free[later] = False
-        kept = Sites.concatenate([kept, trial.take(free)])
-        if count is not None and len(kept) >= count:
-            return kept.take(slice(count))
-    if count is not None:
+        _require_few(request.length / least)
+        count = None if request.spacing else round(request.length / least / 2)
+    rng = generator(request.seed)
+    sites = inhibited_sites(request.network, least, count, rng, request.progress)
+    if count is not None and len(sites) < count:
         request.progress.warn(
-            f"Only {len(kept):,} of {counted(count, 'site')} found room {least:,g} m apart; "
+            f"Only {len(sites):,} of {counted(count, 'site')} found room {least:,g} m apart; "
             "lower the spacing to get them all."
         )
-    return kept
-
-
-def _too_near(a: Sites, b: Sites, least: float) -> np.ndarray:
-    """The rows in `a` and in `b` of the pairs that are under `least` apart along the stream."""
-    if not (len(a) and len(b)):
-        return np.empty((2, 0), dtype=np.int64)
-    # No path is shorter than the straight line, but for a projection's scale and gaps at joints.
-    first, second = (cKDTree(sites.xy, balanced_tree=False) for sites in (a, b))
-    near = first.sparse_distance_matrix(second, 1.25 * least + LARGEST_GAP, output_type="ndarray")
-    rows = np.stack([near["i"], near["j"]])
-    return rows[:, stream_pairs_at(a, rows[0], b, rows[1]).distance < least]
+    return sites
 
 
 def _on_each_reach(request: _Request) -> Sites:

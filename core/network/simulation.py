@@ -69,9 +69,9 @@ def simulate_network(
         )
     if not 0 < unit < math.inf:
         raise ThalwegError(f"Reaches cannot be {unit:g} m long; give a positive length.")
-    random = generator(seed)
-    lengths = random.uniform(_SHORTEST, _LONGEST, reaches).tolist()
-    river = _River(SHAPES[shape], random)
+    rng = generator(seed)
+    lengths = rng.uniform(_SHORTEST, _LONGEST, reaches).tolist()
+    river = _River(SHAPES[shape], rng)
     for length in lengths[: 2 - reaches % 2]:
         river.extend(length)
     while (count := len(river.parent)) < reaches:
@@ -87,8 +87,8 @@ def simulate_network(
 class _River:
     """A network that grows upstream. Points are complex numbers."""
 
-    def __init__(self, shape: Shape, random: np.random.Generator) -> None:
-        self.shape, self.random = shape, random
+    def __init__(self, shape: Shape, rng: np.random.Generator) -> None:
+        self.shape, self.rng = shape, rng
         self.parent: list[int] = []
         self.foot: list[complex] = []
         self.top: list[complex] = []
@@ -105,8 +105,8 @@ class _River:
     def fork(self, stem: float, branch: float) -> None:
         """Add two reaches of these lengths to a headwater that has room for them."""
         while True:
-            pick = int(self.random.integers(len(self.heads) + 1))
-            if pick == len(self.heads) or self.random.random() < self.shape.main_stem:
+            pick = int(self.rng.integers(len(self.heads) + 1))
+            if pick == len(self.heads) or self.rng.random() < self.shape.main_stem:
                 if added := self._fork_at(self.main, stem, branch):
                     self.main = added[0]
                     self.heads.append(added[1])
@@ -126,7 +126,7 @@ class _River:
     def _fork_at(self, head: int, stem: float, branch: float) -> list[int]:
         start, shape = self.top[head], self.shape
         heading = cmath.phase((start - self.foot[head]) / 1j) * (1 - shape.straightening)
-        for side, *spread in self.random.random((_TRIES, 3)).tolist():
+        for side, *spread in self.rng.random((_TRIES, 3)).tolist():
             signs = (1, -1) if side < 0.5 else (-1, 1)
             turns = [
                 math.radians(sign * (low + part * (high - low)))

@@ -55,6 +55,10 @@ def find_axes(grid: Grid, x: str | None, y: str | None, degrees: bool) -> Axes:
                 f"The coordinates of {grid.name} could be in {listing([*xs, *ys], 8)}; "
                 "name one column for x and another for y."
             )
+    # Alone, N would more often be a count, or nitrogen.
+    initials = {name.casefold(): name for name in grid.cells}
+    if x is None and y is None and {"e", "n"} <= initials.keys():
+        return Axes(initials["e"], initials["n"], False)
     raise ThalwegError(
         f"No two columns of {grid.name} have the usual names of coordinates; "
         f"name the x and y columns among {listing(grid.cells, 8)}."

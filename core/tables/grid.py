@@ -13,13 +13,14 @@ from typing import NamedTuple
 from ..errors import ThalwegError, listing
 from ..memory import require_memory
 from ..progress import Progress
-from .numbers import is_limit, is_no_number, is_nothing, read_number
+from .numbers import is_word, read_number
+from .remarks import gives_units, is_note, is_rule, is_summary
 
 MOST_CELLS = 10_000_000
 MOST_COLUMNS = 2000
 _BYTES_PER_CELL = 250
 _HEAD_ROWS = 200
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average|median):?")
+_UNCLEAN = re.compile(r"[^!#-~]")  # all but printable ASCII without spaces and quotes
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -83,7 +84,7 @@ def _filled_rows(
         progress.check()
         count += len(raw)
         _require_small(len(raw), count, name)
-        cells = [clean(cell) for cell in raw]
+        cells = [clean(cell) for cell in raw] if _UNCLEAN.search("".join(raw)) else list(raw)
         if any(cells):
             filled.append(Row(line, cells))
     if not filled:
@@ -99,10 +100,6 @@ def _require_small(columns: int, cells: int, name: str) -> None:
         )
 
 
-def _is_word(cell: str) -> bool:
-    return not (is_no_number(cell) or is_limit(cell) or read_number(cell))
-
-
 def _header_row(rows: list[Row], name: str) -> int:
     """The first row with the most words, among those that are as wide as the table."""
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
@@ -110,10 +107,10 @@ def _header_row(rows: list[Row], name: str) -> int:
 
     def merit(index: int) -> tuple[int, bool, bool]:
         line, cells = rows[index]
-        words = min(sum(map(_is_word, cells)), extent)
+        words = min(sum(map(is_word, cells)), extent)
         following = rows[index + 1 : index + 2]
         # A title that happens to hold as many separators is set off, or marked as a comment.
-        apart = all(row.line > line + 1 and all(map(_is_word, row.cells)) for row in following)
+        apart = all(row.line > line + 1 and all(map(is_word, row.cells)) for row in following)
         return words, len(cells) == width, not (apart or cells[0].startswith("#"))
 
     data = (i for i, row in enumerate(rows) if _is_data(row.cells, extent))
@@ -123,7 +120,7 @@ def _header_row(rows: list[Row], name: str) -> int:
     below = rows[best + 1].cells if best + 1 < len(rows) else []
     numbers = [cell for cell in header if read_number(cell)]
     # Years and depths can head columns, but the columns before them have names.
-    like_data = sum(map(_is_word, header)) <= sum(map(_is_word, below))
+    like_data = sum(map(is_word, header)) <= sum(map(is_word, below))
     if (numbers and like_data) or 2 * _extent(header) < extent:
         raise ThalwegError(
             f"{name} has no header: line {rows[best].line} does not name its columns; "
@@ -142,54 +139,25 @@ def _is_data(cells: list[str], extent: int) -> bool:
 
 
 def _data_rows(rows: list[Row], header: list[str], name: str, progress: Progress) -> list[Row]:
-    wide = _extent(header) > 1
-
-    def is_note(cells: list[str]) -> bool:
-        return wide and not any(cells[1:]) and _is_word(cells[0])
-
-    def is_comment(cells: list[str]) -> bool:
-        marked = cells[0].startswith("#") and _is_word(cells[0])
-        return marked and (len(cells) != len(header) or not any(map(read_number, cells)))
-
-    def is_rule(cells: list[str]) -> bool:
-        return "---" in cells[0] and not "".join(cells).strip("-=+: ")
-
     body, notes = [], []
     for row in rows:
-        if is_note(row.cells) or is_comment(row.cells):
+        if is_note(row.cells, header):
             notes.append(row)
         elif row.cells != header and not is_rule(row.cells):
             body.append(row)
-    if len(body) > 1 and _gives_units(body[0].cells, body[1:_HEAD_ROWS]):
-        notes.insert(0, body.pop(0))
-    while len(body) > 1 and _is_summary(body[-1].cells, body[0].cells):
+    progress.check()
+    if len(body) > 1 and gives_units(body[0].cells, [row.cells for row in body[1:_HEAD_ROWS]]):
+        notes.append(body.pop(0))
+    above = [row.cells for row in body]
+    while len(above) > 1 and is_summary(above.pop(), above):
         notes.append(body.pop())
+    notes.sort()
     if notes:
         progress.warn(
             f"Left out line {listing(row.line for row in notes)} of {name}, taken as notes, "
             f"units or totals ('{clean(' '.join(notes[0].cells))[:40]}')."
         )
     return body
-
-
-def _gives_units(cells: list[str], below: list[Row]) -> bool:
-    """Whether a row has no number, and text above two or more columns of plain numbers."""
-    if any(
-        read_number(cell) or is_limit(cell) or sum(map(str.isdigit, cell)) > 2 for cell in cells
-    ):
-        return False
-    columns = itertools.zip_longest(*(row.cells for row in below), fillvalue="")
-    over_numbers = [
-        not is_nothing(cell) and any(map(read_number, column)) and not any(map(_is_word, column))
-        for cell, column in zip(cells, columns)
-    ]
-    return sum(over_numbers) >= 2
-
-
-def _is_summary(cells: list[str], first: list[str]) -> bool:
-    """Whether a row is labelled "Total" or the like, in a column that does not hold such words."""
-    column, label = next((index, cell) for index, cell in enumerate(cells) if cell)
-    return bool(_SUMMARY.fullmatch(label)) and not any(map(_SUMMARY.fullmatch, first[column:][:1]))
 
 
 def _check_widths(

@@ -62,3 +62,7 @@ def is_no_number(cell: str) -> bool:
 def is_limit(cell: str) -> bool:
     """Whether it stands for a measurement without being one: "<0.05", "ND", "#DIV/0!"."""
     return _LIMIT.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not (is_no_number(cell) or is_limit(cell) or read_number(cell))

@@ -22,6 +22,8 @@ _TRUTH = {"true": Number(1.0, 1.0), "false": Number(0.0, 0.0)}
 # As numbers these would lose their leading zeros or their last digits.
 _CODE = re.compile(r"0\d+|\d{16,}")
 _NAME_OF_LABELS = re.compile(r"(?i:(\b|_)(id|code|name|site|station|label)$)|[a-z]ID$")
+_NOT_PLAIN = re.compile(r"[^-+.0-9eENA\n]")
+_SURE_POINT = re.compile(r"\.(?!\d{3}\D)\d|\b0\.\d|\d{4}\.\d")  # it cannot set off thousands
 _ALMOST_NUMBER = re.compile(r"[-+(]?\d[\d.,]*(?:[-)]| ?[%°]\w?| [^\W\d]\S{0,5})")
 _NAME_OF_DATES = re.compile(r"(?i)date|datum|fecha")
 _SERIAL_DAYS = (20_000, 70_000)  # 1954 to 2091, as spreadsheets count
@@ -56,16 +58,22 @@ def typed_columns(
     """
     if decimal not in (None, ".", ","):
         raise ThalwegError(f"'{decimal}' is not a decimal mark; give a point or a comma.")
-    numeric = {}
+    numeric, plain = {}, {}
     for done, name in enumerate(grid.cells):
         progress.update(done / len(grid.cells))
-        numbers = _find_numbers(grid, name, name in measures, progress)
-        if numbers is not None:
+        if decimal != "," and (values := _plain_decimals(name, grid.cells[name])) is not None:
+            plain[name] = values
+        elif (numbers := _find_numbers(grid, name, name in measures, progress)) is not None:
             numeric[name] = numbers
-    marks = set().union(*(numbers.marks for numbers in numeric.values()))
+    marks = {"."} if plain else set()
+    marks = marks.union(*(numbers.marks for numbers in numeric.values()))
     columns: dict[str, np.ndarray] = {}
     for name, cells in grid.cells.items():
         progress.check()
+        if name in plain:
+            columns[name] = plain[name]
+            _warn_of_codes(grid, name, columns[name], progress)
+            continue
         if name not in numeric:
             columns[name] = _labels(grid, name, progress)
             continue
@@ -77,6 +85,18 @@ def typed_columns(
             spare, text = _set_aside(grid, name, numbers.strays, [*columns], progress)
             columns[spare] = text
     return columns
+
+
+def _plain_decimals(name: str, cells: Sequence[str]) -> np.ndarray | None:
+    """A short cut for the usual column: numbers that can only have a decimal point, and NA."""
+    text = "\n".join(cells) + "\n"
+    if _NAME_OF_LABELS.search(name) or _NOT_PLAIN.search(text) or not _SURE_POINT.search(text):
+        return None
+    try:
+        values = np.array([float(cell) if cell not in ("", "NA") else np.nan for cell in cells])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def _find_numbers(grid: Grid, name: str, sure: bool, progress: Progress) -> _Numbers | None:

@@ -68,7 +68,14 @@ def test_hard_core_sites_keep_apart_and_fill_the_network(seed):
     sites = generate_sites(network, "hardcore", spacing=600, seed=seed)
     assert stream_pairs(sites).distance[np.triu_indices(len(sites), 1)].min() >= 600
     room = stream_pairs(generate_sites(network, spacing=20), sites).distance.min(axis=1) >= 600
-    assert room.mean() < 0.01
+    assert not room.any()
+
+
+def test_hard_core_sites_jam_at_renyis_parking_constant():
+    y = np.arange(100.0, -1, -1) * 1000
+    network = Network.of(np.r_[1:100, -1], Lines.of([(0, a), (0, b)] for a, b in zip(y, y[1:])))
+    count = len(generate_sites(network, "hardcore", spacing=5, seed=1))
+    assert count == pytest.approx(0.7475979 * 20_000, abs=100)  # 3.6 standard deviations
 
 
 def test_hard_core_says_when_there_is_no_room():

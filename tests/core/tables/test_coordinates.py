@@ -31,6 +31,11 @@ def test_usual_names(x, y, degrees):
     assert find_axes(grid(y, *others, x), None, None, True) == Axes(x, y, degrees)
 
 
+def test_bare_initials_are_a_last_resort():
+    assert find_axes(grid("N", "E"), None, None, False) == Axes("E", "N", False)
+    assert find_axes(grid("N", "E", "x", "y"), None, None, False) == Axes("x", "y", False)
+
+
 def test_the_crs_chooses_between_two_pairs():
     both = grid("x", "y", "lon", "lat", "lat_error", "long_term_mean")
     assert find_axes(both, None, None, True) == Axes("lon", "lat", True)

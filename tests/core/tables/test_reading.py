@@ -108,6 +108,12 @@ SAME_AND_SAID = {
     "one stray byte": (CLEAN.encode().replace("í".encode(), b"\xed"), "Windows-1252"),
     "units": (f"{HEADER}\n,,,deg,deg,°C,km2,\n{BODY}", "line 2"),
     "total": (CLEAN + "Total,,,140,-346,13.23,3939,\n", "Total"),
+    "unlabelled sums": (CLEAN + ",,,,,13.23,3939.589,\n", "line 5"),
+    "statistics": (
+        CLEAN + "Mean (n=3),,,,,6.6,1313,\nSD,,,,,8.2,1188,\nn,,,,,2,3,\n",
+        "5, 6 and 7",
+    ),
+    "footnote with a comma": (CLEAN + "Source: field books, 2012\n", "Source"),
     "title of many commas": ("Sites at a, b, c, d, e, f, g, h, i and j\n" + CLEAN, "line 2"),
     "footnote": (CLEAN + "\nSource: field books\n", "line 6"),
 }
@@ -124,6 +130,12 @@ def test_a_guess_is_reported(read, variant):
     content, said = SAME_AND_SAID[variant]
     np.testing.assert_equal(read(content), EXPECTED)
     assert [said in warning for warning in read.warnings] == [True]
+
+
+@pytest.mark.parametrize("last", ["Max,4,6", "SD,1,1", "D,,5", ",6,9"])
+def test_a_last_row_that_only_resembles_a_summary_is_data(read, last):
+    assert len(read(f"site,x,y\nA,1,1\nB,2,2\nC,3,3\n{last}\n")["y"]) == 4
+    assert not read.warnings
 
 
 @pytest.mark.parametrize("value", ["<0.05", "< 0,05", ">2400", "ND", "dry", "#DIV/0!", "1e999"])
