@@ -36,7 +36,8 @@ def plot_torgegram(axes: Axes, columns: Columns) -> None:
         if rows.any():
             x, y = distance[rows] / 1000, gamma[rows]
             axes.plot(x, y, color=colour, linewidth=0.8, alpha=0.5)
-            axes.scatter(x, y, 8 + 60 * pairs[rows] / pairs.max(), colour, shape, label=label)
+            size = 8 + 60 * pairs[rows] / pairs.max()
+            axes.scatter(x, y, s=size, c=colour, marker=shape, label=label)
     axes.set(xlabel="Distance (km)", ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
     if len(kind):
         axes.legend(frameon=False, fontsize="small")
@@ -71,4 +72,4 @@ def plot_normality(axes: Axes, columns: Columns) -> Any:
 
 def _points(axes: Axes, x: np.ndarray, y: np.ndarray) -> Any:
     size, opacity = (22, 0.8) if len(x) < 500 else (5, 0.35)
-    return axes.scatter(x, y, size, BLUE, alpha=opacity, linewidths=0, zorder=3)
+    return axes.scatter(x, y, s=size, c=BLUE, alpha=opacity, linewidths=0, zorder=3)

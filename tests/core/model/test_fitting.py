@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import minimize
 
 from support.data import middlefork_sites
 from support.models import SILENT, defined, fit_quietly, simulated, study_sites, typical_values
@@ -81,14 +81,14 @@ def test_no_start_of_a_general_optimiser_ends_lower(seed):
         assert model.summary.m2ll <= found.fun + 1e-3
 
 
-def test_the_quadratic_step_equals_bounded_least_squares():
+def test_the_quadratic_step_meets_the_conditions_of_a_minimum():
     rng = np.random.default_rng(0)
     for _ in range(50):
         root, target = rng.normal(size=(7, 6)), rng.normal(size=7) * 3
         low, high = -rng.random(6) * (rng.random(6) > 0.2), rng.random(6)
-        expected = lsq_linear(root, target, (low, high), "bvls", tol=1e-14).x
         found = box_minimum(-root.T @ target, root.T @ root, low, high)
-        np.testing.assert_allclose(found, expected, atol=1e-5)
+        downhill = found - root.T @ (root @ found - target)
+        np.testing.assert_allclose(downhill.clip(low, high), found, atol=1e-5)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
