@@ -11,7 +11,7 @@ from ..errors import ThalwegError, listing
 from ..memory import require_memory
 from ..progress import QUIET, Progress
 from .lines import Lines
-from .network import Network
+from .network import Network, confluence_shares
 from .repair.channels import link_reaches
 from .repair.cleaning import find_duplicates, remove_duplicates, remove_empty
 from .repair.direction import orient
@@ -104,13 +104,19 @@ def build_network(
     tree = Tree(link_reaches(draft, evidence, outflow, detached))
     progress.update(0.8)
     share = None if weight is None else weighted_shares(draft, tree, evidence, progress)
+    network = Network.of(tree.parent, draft.graph.lines, share=share)
+    if earlier and weight is None and _is_weighted(earlier):
+        progress.warn(
+            "The network had weights of its own, and now has those of Shreve order; "
+            "choose its weight field to keep them."
+        )
     report_doubts(draft, tree, within, given, progress)
-    return BuiltNetwork(
-        Network.of(tree.parent, draft.graph.lines, share=share),
-        draft.source,
-        detached_channels(draft.graph, tree),
-        in_order(draft.problems),
-    )
+    detached = detached_channels(draft.graph, tree)
+    return BuiltNetwork(network, draft.source, detached, in_order(draft.problems))
+
+
+def _is_weighted(network: Network) -> bool:
+    return not np.allclose(network.share, confluence_shares(network.tree, network.tree.shreve))
 
 
 def _checked(lines: Any) -> Lines:

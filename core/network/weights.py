@@ -90,7 +90,8 @@ def _without_inherited(
     if not donors:
         return weight
     below = np.flatnonzero(tree.accumulate(np.isin(np.arange(len(tree)), list(donors)).astype(int)))
-    flow = nx.DiGraph(zip(below.tolist(), tree.parent[below].tolist()))
+    flow = nx.DiGraph()
+    flow.add_edges_from(zip(below.tolist(), tree.parent[below].tolist()))
     flow.add_edges_from((donor, head) for head, feeding in donors.items() for donor in feeding)
     own, first, size = weight.tolist(), tree.preorder.tolist(), tree.size.tolist()
     foreign: dict[int, list[int]] = {}  # the reaches whose land each counts but does not drain

@@ -20,6 +20,7 @@ from support.layers import (
 )
 from thalweg.algorithms.shared.geometry import layer_lines
 from thalweg.algorithms.shared.reading import read_layer
+from thalweg.core.network import build_network
 
 ORIGIN = np.array([500_000, 4_900_000])
 # A braid on the main stem, and a tributary that stops 3 m short of the middle of a line.
@@ -121,6 +122,17 @@ def test_new_hope_is_restored_outside_its_loops_when_30_percent_is_reversed():
     assert result["NETWORK_COUNT"] == 1
     assert np.sum(turn[outside]) > 100
     np.testing.assert_array_equal(lines_of(result["OUTPUT"]).first[outside], lines.first[outside])
+
+
+@pytest.mark.parametrize("field", ["Divergence", "TotDASqKM"])
+def test_attributes_do_not_pass_reversed_lines_in_braids_off_as_distributaries(field):
+    layer = open_layer(hydrography("new_hope.gpkg"))
+    lines, column = lines_of(layer), values(layer, field)
+    evidence = {"minor": column == 2} if field == "Divergence" else {"weight": column}
+    for seed in range(6):
+        turn = np.random.default_rng(seed).random(len(lines)) < 0.02
+        built = build_network(lines.take(np.arange(len(lines)), turn), **evidence)
+        assert built.network.network_count == 1
 
 
 @pytest.mark.parametrize("given", [True, False])

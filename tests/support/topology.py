@@ -5,6 +5,7 @@ import numpy as np
 from thalweg.core.network import build_network
 from thalweg.core.network.lines import Lines
 from thalweg.core.network.stored import network_fields, network_from_fields
+from thalweg.core.progress import Progress
 
 
 def kinds(built):
@@ -26,7 +27,8 @@ def build(lines, **options):
     per_line = {"weight", "minor", "names"} & set(options)
     same = {**options, **{key: np.asarray(options[key])[built.source] for key in per_line}}
     same["features"] = built.source
-    for again in (build_network(network), build_network(network, **same)):
+    unheard = Progress(warn=[].append)
+    for again in (build_network(network, progress=unheard), build_network(network, **same)):
         np.testing.assert_array_equal(again.network.parent, network.parent)
         np.testing.assert_array_equal(again.network.lines.xy, network.lines.xy)
         np.testing.assert_array_equal(again.strahler, built.strahler)

@@ -30,6 +30,7 @@ _PLAINLY_FEWER = 0.5
 _FEWEST_FANNING = 4  # mouths, for a piece to be taken as drawn upstream and not as a delta
 _BESIDE_COSINE = 0.7  # above it, a side stream runs the way of the river that it leaves
 _HEAD_ON_COSINE = 0.5  # above it on average, a line comes from where the others are heading
+_MATCHED = 0.5  # of a line's weight, for the lines that it meets to be the same river
 _MOST_GAINED = 1.25  # times its inflows' weight, for a last reach to be just their sum
 
 _FANNING = (
@@ -142,11 +143,11 @@ def _choose_sinks(draft: Draft, graph: Graph, evidence: Evidence, sinks: np.ndar
     cost = 1.0 + _CONFLUENCE * ((graph.inflows > 1) & (graph.outflows > 0))[graph.end]
     cosine = graph.alignment * (graph.outflows > 1)[graph.start]
     at_fork = np.where(cosine > 0, _STRAIGHT_ON * cosine**2, _DOUBLES_BACK * -cosine)
-    at_fork += _TRUE_FORK * true_forks(graph, evidence)[graph.start]
+    confirmed = _TRUE_FORK * _true_arms(graph, evidence)
     meeting = np.minimum(graph.inflows[sinks], 3)
 
     def ways_to(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        way, _ = graph.route(roots, np.ones(len(cost)), 2 * len(cost) * cost)
+        way, _ = graph.route(roots, np.ones(len(cost)), 2 * len(cost) * (cost + confirmed))
         return way, graph.next_nodes(way), (way >= 0) & (graph.end[way] == np.arange(len(way)))
 
     # Moving the outlet from one sink to another turns just the lines between them.
@@ -156,6 +157,7 @@ def _choose_sinks(draft: Draft, graph: Graph, evidence: Evidence, sinks: np.ndar
     roots = sinks[best_of(piece, -price - _LIGHT_OUTLET * _lightness(graph, evidence, sinks))]
 
     # Each other sink lies at the end of a run of lines drawn away from the root, from a fork.
+    at_fork += confirmed
     way, below, against = ways_to(roots)
     runs = Tree(np.where(against, below, -1))
     leaves_fork = against & ~against[below]
@@ -173,6 +175,15 @@ def _choose_sinks(draft: Draft, graph: Graph, evidence: Evidence, sinks: np.ndar
     barbed = plain & (meeting == 1) & (runs.sum_to_outlet(beside.astype(int))[sinks] > 0)
     draft.report_nodes("direction", sinks[barbed], _BARBED)
     return Outflow(np.union1d(roots, sinks[side]), roots)
+
+
+def _true_arms(graph: Graph, evidence: Evidence) -> np.ndarray:
+    """Which lines leave a fork that the attributes confirm."""
+    # The way out of a braid, drawn backwards, can pass for one; but an arm does not end where as
+    # much again flows in.
+    others = graph.per_node(graph.end, evidence.weight)[graph.end] - evidence.weight
+    met = (graph.outflows[graph.end] == 0) & (others > _MATCHED * evidence.weight)
+    return true_forks(graph, evidence)[graph.start] & ~met
 
 
 def _lightness(graph: Graph, evidence: Evidence, sinks: np.ndarray) -> np.ndarray:

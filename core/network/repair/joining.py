@@ -26,7 +26,7 @@ def join_ends(
 ) -> None:
     """Join loose ends to lines within `tolerance`, in rounds, until none is left to join.
 
-    Every join uses up a loose end or a piece, and a round makes most of those that remain.
+    Every join uses up a loose end or a node, and a round makes most of those that remain.
     """
     junctions = np.empty(0, dtype=complex)
     for done in itertools.count(1):

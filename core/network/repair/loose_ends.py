@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...progress import Progress
 from ..tree import Tree
-from .graph import COINCIDENT, Graph
+from .graph import COINCIDENT, Graph, best_of
 
 _TOUCHING = 0.1  # of the tolerance: too close to be chance
 _SLIP = 0.02  # of its own length: the same, for lines that are short beside the tolerance
@@ -107,8 +108,14 @@ class LooseEnds:
 
     def _halves(self) -> Joins:
         """Junctions whose ends were all loose, and have been joined in two separate groups."""
-        joins = self._search(self.mended & ~self.drains & self.graph.piece.any(), self._apart)
-        return joins.take((joins.target >= 0) & self.mended[joins.target])
+        graph, node = self.graph, np.flatnonzero(self.mended & ~self.is_outlet)
+        pairs = cKDTree(graph.xy[node]).query_pairs(self.tolerance, output_type="ndarray")
+        node, target = node[pairs].T
+        distance = np.hypot(*(graph.xy[node] - graph.xy[target]).T)
+        joins = Joins(node, graph.line_at[target], np.zeros(len(node)), target, distance)
+        two_rivers = self._apart(node, target) & self.drains[node] & self.drains[target]
+        joins = self._within_reason(joins.take(~two_rivers))
+        return joins.take(best_of(joins.node, -joins.distance))
 
     def _within_reason(self, joins: Joins) -> Joins:
         """Without the joins that would bend a short line, or any line, back on itself."""

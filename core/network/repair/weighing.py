@@ -55,5 +55,7 @@ def true_forks(graph: Graph, evidence: Evidence) -> np.ndarray:
     # If one arm were a tributary drawn backwards, the other would carry it and the inflow.
     both_inherit = (smallest >= INHERITS * above) & (largest < 0.75 * (above + smallest))
     divided = np.abs(graph.per_node(graph.start, weight) - above) < 0.1 * smallest
-    marked = graph.per_node(graph.start, evidence.minor) > 0
-    return (graph.outflows > 1) & (graph.inflows > 0) & (marked | both_inherit | divided)
+    # A second main channel is a line drawn backwards.
+    minor = graph.per_node(graph.start, evidence.minor)
+    shown = np.where(minor > 0, graph.outflows - minor <= 1, both_inherit | divided)
+    return (graph.outflows > 1) & (graph.inflows > 0) & shown

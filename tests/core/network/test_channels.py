@@ -35,7 +35,7 @@ def test_the_main_channel_is_told_by_the_best_evidence(options, main, reason):
     (problem,) = built.problems
     assert (problem.kind, problem.x, problem.y) == ("divergence", 0, 700)
     assert reason in problem.action
-    assert build_network(built.network).problems == []
+    assert build_network(built.network, weight=options.get("weight")).problems == []
 
 
 @pytest.mark.parametrize(
@@ -114,3 +114,8 @@ def test_whole_streams_get_the_shares_of_their_reaches():
     built = build(lines, weight=area[lowest]).network
     expected = build(network.lines, weight=area).network
     np.testing.assert_allclose(*(n.afv[np.argsort(n.up_dist)] for n in (built, expected)))
+
+
+def test_building_again_without_the_weights_is_warned_of():
+    with pytest.warns(ThalwegWarning, match="choose its weight field"):
+        build_network(build(Y, weight=[1, 3, 5]).network)

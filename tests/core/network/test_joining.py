@@ -175,3 +175,11 @@ def test_a_tributary_that_just_misses_a_break_in_the_stem_leaves_no_sliver(end):
 def test_a_junction_whose_four_ends_are_all_loose_does_not_pair_off():
     lines = [[(-500, 500), (-3, 2)], [(3, 3), (500, 500)], [(0, 900), (2, 4)], [(-3, 0), (0, -500)]]
     assert build(lines, outlets=[(0, -500)]).network.parent.tolist() == [3, 3, 3, -1]
+
+
+def test_two_arms_that_meet_and_part_again_across_gaps_share_one_junction():
+    upper = [[(0, 900), (x, 700), (x / 200, 501)] for x in (-200, 200)]
+    lower = [[(x / 200, 500), (x, 300), (0, 100)] for x in (-200, 200)]
+    built = build([[(0, 1000), (0, 900)], *upper, *lower, [(0, 100), (0, 0)]])
+    assert built.network.parent[1] == built.network.parent[2]
+    assert kinds(built) == ["divergence"] * 2 + ["snapped"] * 3
