@@ -52,7 +52,7 @@ def _sentence(subject: str, findings: Sequence[str], utility: float) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:,.{1 if abs(share) < 0.1 else 0}f} %"
+    return f"{100 * share:,.{0 if 0.1 <= abs(share) < 0.99 else 1}f} %"
 
 
 def _gain(baseline: Baseline) -> str:
@@ -119,7 +119,7 @@ def _gain_row(baseline: Baseline) -> tuple[object, ...]:
     return (
         baseline.kind,
         *(round(100 * gain, 2) for gain in gains),
-        f"{beaten} of {len(baseline.utility)}",
+        f"{beaten}/{len(baseline.utility)}",
     )
 
 
@@ -291,9 +291,7 @@ def evaluation_sentence(found: Evaluation, names: Sequence[str]) -> str:
     findings = [f"is {' and '.join(gains)} of its size"] * bool(gains)
     if others:
         share = _percent(found.efficiency[others[0]])
-        findings.insert(
-            0, f"does best, ahead of '{names[others[0]]}' with {share} of its efficiency"
-        )
+        findings.insert(0, f"does better than '{names[others[0]]}' ({share} of its efficiency)")
     return _sentence(sentence, findings, found.utility[best])
 
 

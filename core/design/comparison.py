@@ -188,10 +188,7 @@ def _baselines(
         objective.analytic(),
     )
     size, pooled = len(designs[0]), len(np.unique(np.concatenate(every)))
-    needed = len(every) * objective.seconds(size, 0, 0) + 2 * objective.seconds(
-        size, 0, pooled, held=False
-    )
-    objective = affordable(objective, needed, seconds)
+    objective = affordable(objective, objective.value_seconds(size, len(every), pooled), seconds)
     values = objective.values(every, progress)
     kinds = dict(zip(samples, np.split(values[len(designs) :], len(samples))))
     return [

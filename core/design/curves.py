@@ -138,8 +138,15 @@ def grow(
     if viable > first:  # the first few were picked blindly
         start = replace(climber, rules=replace(rules, size=viable)).exchange(order[:viable]).design
         order = climber.fill(start, rng, 1.0, rules.largest)
-    nested = [order[:size] for size in range(first, len(order) + 1)]
+    guide.release()
+    sizes, middle = range(viable, len(order) + 1), (viable + len(order)) // 2
+    step = objective.seconds(middle, 0, 0, held=objective.capacity() >= len(order))
     tables = affordable(
-        objective, len(nested) * objective.seconds(len(order), 0, 0, held=False) / 4, seconds
+        objective, objective.seconds(len(order), 0, 0, held=False) + len(sizes) * step, seconds
     )
-    return _curve(tables, order, tables.values(nested, progress.part(0.5, 1)) @ tables.weights)
+    tables.hold(order, progress=progress.part(0.4, 0.6))
+    values = [
+        tables.table(order[:size], NO_UNITS, NO_UNITS, progress.part(0.6, 0.6))[0, 0]
+        for size in sizes
+    ]
+    return _curve(tables, order, np.array(values))

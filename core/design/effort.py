@@ -49,8 +49,9 @@ class Effort:
 
     @property
     def pair_numbers(self) -> int:
-        """The size of a Gram matrix for one pair of a dropped and an added location."""
-        return (2 * self.visits * max(self.parameters, 1)) ** 2
+        """The size of the largest array for one pair of a dropped and an added location."""
+        each = self.targets * self.parameters * self.visits * (self.needs.targets != "sum")
+        return max((2 * self.visits * max(self.parameters, 1)) ** 2, each)
 
     def _rows(self, units: Any) -> Any:
         return self.always + self.visits * units
@@ -86,7 +87,12 @@ class Effort:
         products += (1 + self.parameters**2) * (rows + targets) * pairs * self.visits**2
         numbers = (2 + self.parameters / 2) * rows * (
             rows + moved
-        ) + pairs * self.pair_numbers * self.visits / 2
+        ) + pairs * self.pair_numbers * self.visits
         if self.needs.targets != "sum":
-            numbers += pairs * self.visits * (targets * 2 * self.parameters or min(targets, 12))
-        return float(_NUMBER * numbers + _PRODUCT * products) + 3e-6
+            numbers += pairs * self.visits * min(targets, 12)
+        return float(1.5 * _NUMBER * numbers + _PRODUCT * products) + 3e-6
+
+    def value_seconds(self, size: int) -> float:
+        rows = self._rows(size)
+        numbers = (1 + self.parameters) * rows * (2 * rows + self.targets / 3)
+        return float(numbers * (_NUMBER + _PRODUCT * rows)) + 3e-6

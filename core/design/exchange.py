@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -84,11 +83,11 @@ class Options:
                 design = moved(design, *pair, 1, 1) if rules.fits(design, *pair)[1, 1] else design
         return design
 
-    def short_list(self, most: int) -> np.ndarray:
-        """The units of the moves that help, or nearly do: the design's, and `most` others."""
-        moves = np.array(self.best(max(2 * len(self.design), _LEAST_SHORT_LIST)), dtype=int)
-        columns = list(dict.fromkeys(moves.reshape(-1, 2)[:, 1] - 1))[:most]
-        return np.union1d(self.design, self.added[columns])
+    def units(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Those that the `count` best moves drop, and those that they add, the best first."""
+        moves = self.best(count)
+        lines, columns = ([*dict.fromkeys(m[k] - 1 for m in moves if m[k])] for k in (0, 1))
+        return self.dropped[lines], self.added[columns]
 
 
 def is_better(value: float, than: float) -> bool:
@@ -126,42 +125,57 @@ class Climber:
             self.report(design, scores[1 + best])
         return design
 
-    def climb(self, design: np.ndarray, among: np.ndarray, progress: Progress) -> np.ndarray:
-        """Swap among a few units until no swap helps."""
-        self.objective.hold(among, self.pool, progress)
-        options_of = partial(
-            Options.of, self.objective, self.rules, among=among, progress=progress.part(1, 1)
-        )
-        options = options_of(design)
-        while True:
-            self.report(options.design, options.value)
-            move = options.improvement()
-            if move is None:
-                return options.design
-            single = options.after(move)
-            several = options.after_several(self.rules) if move[0] else single
-            found = None
-            if not np.array_equal(several, single) and self.objective.lacking(several) is None:
-                found = options_of(several)
-            if found is None or found.value < options.table[move]:
-                found = options_of(single)
-            if not is_better(found.value, options.value):
-                return options.design  # the gain was rounding
-            options = found
-
     def exchange(self, design: np.ndarray, hint: Options | None = None) -> Options:
-        """Climb on short lists until no swap in the pool helps; a `hint` makes the first list."""
-        progress, seen, options = self.progress, set(), hint
+        """Swap until no swap in the pool helps. With the `hint` of another objective's table,
+        the pool itself is only checked, and the work is done on short lists."""
+        progress, options, seen = self.progress, hint, set()
         while True:
-            if options is not None:
-                room = self.objective.capacity(len(self.pool)) - len(design)
-                among = options.short_list(room if room > len(design) / 2 else len(self.pool))
-                design = self.climb(design, among, progress.part(0, 0.5))
-            options = Options.of(
-                self.objective, self.rules, design, self.pool, progress.part(0.5, 0.9)
-            )
-            self.report(design, options.value)
+            among = self.pool if options is None else self._short_list(options)
+            self.objective.hold(among, self.pool, progress.part(0, 0.7))
+            options = self._climb(design, among, progress.part(0.7, 0.7))
+            design = options.design
+            if len(among) < len(self.pool):
+                options = Options.of(
+                    self.objective, self.rules, design, self.pool, progress.part(0.7, 0.9)
+                )
             if options.improvement() is None or frozenset(design) in seen:
                 return options
             seen.add(frozenset(design))
             progress = progress.part(0.9, 1)
+
+    def _short_list(self, options: Options) -> np.ndarray:
+        """The design and the units of its best moves, if possible as few as can be held."""
+        size = len(options.design)
+        room = self.objective.capacity(len(self.pool)) - size
+        units = options.units(max(2 * size, _LEAST_SHORT_LIST))[1]
+        return np.union1d(options.design, units[:room] if room > size / 2 else units)
+
+    def _climb(self, design: np.ndarray, among: np.ndarray, progress: Progress) -> Options:
+        """Between tables of all the units `among`, work on those whose moves helped."""
+        options = Options.of(self.objective, self.rules, design, among, progress)
+        self.report(design, options.value)
+        while options.improvement() is not None:
+            helping = int(((options.table > options.value) & options.allowed).any(axis=1).sum())
+            few, found = np.concatenate(options.units(_PER_SITE * helping)), options
+            while (better := self._step(found, few, progress)) is not None:
+                found = better
+                self.report(found.design, found.value)
+            if found is options:
+                break
+            options = Options.of(self.objective, self.rules, found.design, among, progress)
+        return options
+
+    def _step(self, options: Options, among: np.ndarray, progress: Progress) -> Options | None:
+        """The options of a better design, if there is one."""
+        move = options.improvement()
+        if move is None:
+            return None
+        single = options.after(move)
+        several = options.after_several(self.rules) if move[0] else single
+        found = None
+        if not np.array_equal(several, single) and self.objective.lacking(several) is None:
+            found = Options.of(self.objective, self.rules, several, among, progress)
+        if found is None or found.value < options.table[move]:
+            found = Options.of(self.objective, self.rules, single, among, progress)
+        # A gain that a fresh table does not confirm was rounding.
+        return found if is_better(found.value, options.value) else None

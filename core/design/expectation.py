@@ -31,7 +31,7 @@ from .swaps import Base, Moves
 _HELD_BYTES = 800e6
 _TASK_BYTES = 150e6
 _CACHED_NUMBERS = 150_000
-_MOST_PAIR_NUMBERS = 4_000_000
+_MOST_PAIR_NUMBERS = 3_000_000
 _POOLED_ROWS = 1000
 
 Check = Callable[[], None]
@@ -52,6 +52,10 @@ class Criterion(Utility):
     @property
     def targets(self) -> str:
         return "" if self.needs.targets == "coefficients" else self.needs.targets
+
+    @property
+    def plain_needs(self) -> Needs:
+        return self.needs._replace(targets="each" if self.needs_targets else "")
 
     def scenarios(
         self, goal: Goal, beliefs: list[Belief], frame: Frame, merge: bool
@@ -119,6 +123,13 @@ class Expectation(Objective):
         seconds = self._effort.table_seconds(size, dropped, added)
         return len(self.weights) * (seconds + (not held) * self._effort.setup_seconds(size, added))
 
+    def value_seconds(self, size: int, designs: float, pooled: int) -> float:
+        effort = Effort.of(self.scenarios, self.criterion.plain_needs)
+        each = designs * effort.value_seconds(size) + effort.setup_seconds(
+            min(pooled, _POOLED_ROWS), 0
+        ) * math.ceil(pooled / _POOLED_ROWS)
+        return len(self.weights) * each
+
     def capacity(self, pool: int = 0) -> int:
         counts = np.arange(self.frame.count + 1)
         needed = self._effort.held_bytes(counts, np.maximum(pool - counts, 0))
@@ -180,8 +191,7 @@ class Expectation(Objective):
         progress: Progress = QUIET,
     ) -> np.ndarray:
         """Any plain function of the designs, with the axes (design, draw, ...)."""
-        needs = self.criterion.needs
-        needs = needs._replace(targets="each" if self.criterion.needs_targets else "")
+        needs = self.criterion.plain_needs
         effort = Effort.of(self.scenarios, needs)
         groups, found = list(self._pools(designs)), []
         for done, group in enumerate(groups):

@@ -5,7 +5,6 @@ In the comments D is `moves.update`, and w holds the covariances of the contrast
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from operator import attrgetter
 
 import numpy as np
@@ -13,14 +12,14 @@ import numpy as np
 from ..parallel import blocks
 from .plain import reciprocal
 from .small import invert, log_det, times, trace
-from .swaps import Moves
+from .swaps import Feature, Moves
 
 _LEAST_INFORMATION = 1e-12  # by log parameter; a design with less is singular for rounding
-_CHUNK = 40_000
 _FIRST_TARGETS = 6
 
 _images, _solved = attrgetter("slope_images"), attrgetter("solved_images")
 _errors, _error_slopes = attrgetter("errors"), attrgetter("error_slopes")
+_error_bends = attrgetter("error_bends")
 
 
 def summed_variance(moves: Moves) -> np.ndarray:
@@ -34,11 +33,11 @@ def summed_variance(moves: Moves) -> np.ndarray:
 def largest_variance(moves: Moves) -> np.ndarray:
     """Adding a site raises no variance, so only the targets that are worst without it count."""
     variance, drops = moves.base.target_variance, Moves(moves.base, np.arange(0))
-    errors = drops.spread(drops.added.errors, drops.dropped.errors)[0]
+    added, dropped = (side.split(side.errors)[:, 0] for side in (moves.added, moves.dropped))
+    errors = dropped.transpose(2, 1, 0, 3)[..., None]
     bound = (variance.T[..., None, None] - _explained(drops.update, errors))[..., 0]
     bound[:, ~drops.regular[..., 0]] = np.inf
     order = np.argsort(-bound, axis=0)
-    added, dropped = (side.split(side.errors)[:, 0] for side in (moves.added, moves.dropped))
     draw, drop = np.ogrid[: moves.shape[0], : moves.shape[1]]
     largest = np.zeros(moves.shape)
     for part in blocks(len(order), _FIRST_TARGETS):
@@ -58,11 +57,18 @@ def _explained(update: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def coefficient_information(moves: Moves) -> np.ndarray:
-    # det Z = det S det(X' S^-1 X), up to its sign.
-    known = moves.without_trend
-    before = moves.base.log_det - known.base.log_det + moves.base.setup.scenario.x_offset
-    after = before[:, None, None] + log_det(moves.pivots) - log_det(known.pivots)
-    return np.where(moves.regular & known.regular, after, -np.inf)
+    """The coefficients' covariance V becomes V - w' D w, w being the contrasts' first rows."""
+    setup = moves.base.setup
+    trend = slice(setup.terms)
+    precision = np.linalg.inv(-moves.base.inverse[..., trend, trend])
+    explained = moves.gram(
+        lambda side: side.contrasts[:, :, trend],
+        lambda side: precision @ side.contrasts[:, :, trend],
+        symmetric=True,
+    )
+    _, pivots, regular = invert(moves.system() - explained[0, 0], moves.least)
+    before = np.linalg.slogdet(precision)[1][..., None] + setup.scenario.x_offset
+    return np.where(moves.regular & regular, before + log_det(moves.pivots / pivots), -np.inf)
 
 
 class _Parameters:
@@ -95,66 +101,65 @@ def joint_information(moves: Moves) -> np.ndarray:
     return coefficient_information(moves) + parameter_information(moves)
 
 
+def _variance_terms(moves: Moves, found: _Parameters) -> list[tuple[np.ndarray, Feature, Feature]]:
+    """What a move adds to a target's variance with Som's correction, as bilinear forms.
+
+    The target's contrast u becomes u - W D w, and its correction is the weighted sum of
+    u' S_a Q S_b u. Each term has coefficients with the axes (left feature, right feature,
+    contrast, contrast, draw, dropped, added).
+    """
+    update = moves.update
+    pulled = times(np.einsum("pqbij,qklbij->pklbij", found.covariance, found.steps), update)
+    square = times(times(update, found.weigh(found.curvature)), update) - update
+    square += np.einsum("pklbij,plmbij->kmbij", found.steps, pulled)
+    weighted = found.covariance[:, :, None, None] * update
+    return [
+        (square[None, None], _errors, _errors),
+        (-2 * pulled[:, None], _error_slopes, _errors),
+        (weighted, _error_slopes, _error_slopes),
+        (-2 * weighted.reshape(len(weighted) ** 2, 1, *update.shape), _error_bends, _errors),
+    ]
+
+
 def summed_empirical_variance(moves: Moves) -> np.ndarray:
-    """The sum of `_empirical_variances`, expanded so that the targets drop out of every pair."""
-    base, update, found = moves.base, moves.update, _Parameters(moves)
-    gains = times(update, moves.gram(_errors, _errors, symmetric=True)[0, 0])
-    mixed = times(update, moves.gram(_error_slopes, _errors)[:, 0])
-    pulled = moves.gram(_solved, lambda side: base.target_images @ side.errors)
-    direct = found.weigh(moves.gram(_error_slopes, _error_slopes, symmetric=True) - 2 * pulled)
-    excess = found.weigh(base.target_sensitivity.sum(axis=2)[..., None, None])
-    excess += trace(update, direct) + trace(times(gains, update), found.weigh(found.curvature))
-    excess += found.weigh(trace((times(found.steps, gains) - 2 * mixed)[:, None], found.steps))
-    total = base.target_variance.sum(axis=1)[:, None, None] - np.einsum("kkbij->bij", gains)
-    return _precision(total + excess, found)
+    base, found = moves.base, _Parameters(moves)
+    total = found.weigh(base.target_sensitivity.sum(axis=2)[..., None, None])
+    total += base.target_variance.sum(axis=1)[:, None, None]
+    for coefficients, left, right in _variance_terms(moves, found):
+        if left is _error_bends:  # summing over the targets first spares forming these
+            gram = moves.gram(_solved, lambda side: base.target_images @ side.errors)
+        else:
+            gram = moves.gram(left, right, symmetric=left is right)
+        total += np.einsum("fgklbij,fgklbij->bij", coefficients, gram.reshape(coefficients.shape))
+    return _precision(total, found)
 
 
 def _precision(variance: np.ndarray, found: _Parameters) -> np.ndarray:
     return np.where(found.regular & (variance > 0), reciprocal(variance), 0.0)
 
 
-def _empirical_variances(moves: Moves, found: _Parameters) -> Iterator[np.ndarray]:
-    """The kriging variances with Som's correction, a few targets at a time.
-
-    A target's contrast u becomes u - W D w, and its correction is the weighted u' S_a Q S_b u.
-    """
-    base, update, added, dropped = moves.base, moves.update, moves.added, moves.dropped
-    curvature = found.weigh(found.curvature)
-    for part in blocks(base.target_variance.shape[1], _CHUNK // found.regular.size):
-        base.check()
-        errors = moves.spread(added.errors[:, :, part], dropped.errors[:, :, part])[0]
-        shift = times(update, errors)
-        slopes = moves.spread(added.error_slopes[:, :, part], dropped.error_slopes[:, :, part])
-        slopes -= times(found.forms, shift)
-        images = base.target_images[:, None, :, :, part].swapaxes(3, 4)
-        pulls = []
-        for side, axis in ((added, "j"), (dropped, "i")):
-            products = images @ side.solved_images[:, :, None]
-            products = products.reshape(*products.shape[:4], side.width, len(side.slots))
-            pulls.append(np.einsum(f"pqbij,bpqtk{axis}->ktbij", found.covariance, products))
-        linear = times(curvature, shift) - 2 * np.concatenate(pulls) - errors
-        weighted = np.einsum("pqbij,qktbij->pktbij", found.covariance, times(update, slopes))
-        yield (
-            base.target_variance.T[part, :, None, None]
-            + found.weigh(base.target_sensitivity[:, :, part, :, None, None])
-            + np.einsum("ktbij,ktbij->tbij", shift, linear)
-            + np.einsum("pktbij,pktbij->tbij", slopes, weighted)
-        )
+def _empirical_variances(moves: Moves, found: _Parameters) -> np.ndarray:
+    """With the axes (draw, dropped, added, target)."""
+    base, count = moves.base, len(found.covariance) ** 2
+    weights = found.covariance.reshape(count, moves.shape[0], -1).transpose(1, 2, 0)
+    sensitivity = base.target_sensitivity.reshape(count, -1, moves.shape[0]).transpose(2, 0, 1)
+    variances = (weights @ sensitivity + base.target_variance[:, None]).reshape(*moves.shape, -1)
+    for term in _variance_terms(moves, found):
+        moves.add_form(variances, *term)
+    return variances
 
 
 def largest_empirical_variance(moves: Moves) -> np.ndarray:
-    found, largest = _Parameters(moves), np.zeros(moves.shape)
-    for variances in _empirical_variances(moves, found):
-        largest = np.maximum(largest, variances.max(axis=0))
-    return _precision(largest, found)
+    found = _Parameters(moves)
+    return _precision(_empirical_variances(moves, found).max(axis=3), found)
 
 
 def empirical_coefficient_information(moves: Moves) -> np.ndarray:
     found, setup = _Parameters(moves), moves.base.setup
     first, second = np.triu_indices(setup.terms)
     sums = np.empty((setup.terms, setup.terms, *moves.shape))
-    sums[first, second] = sums[second, first] = np.concatenate(
-        [*_empirical_variances(moves, found)]
+    sums[first, second] = sums[second, first] = np.moveaxis(
+        _empirical_variances(moves, found), 3, 0
     )
     own = np.einsum("kkbij->kbij", sums) / 4
     _, pivots, regular = invert((sums - own - own[:, None]) / 2, 1e-14 * np.abs(own) + 1e-300)

@@ -59,6 +59,10 @@ class Objective:
         """Roughly how long a table takes. It steers the search, so it is never measured."""
         return 1e-3 * (dropped + 1) * (added + 1)
 
+    def value_seconds(self, size: int, designs: float, pooled: int) -> float:
+        """The same for the values of so many designs, which have `pooled` units between them."""
+        return designs * self.seconds(size, 0, 0)
+
     def thinned(self, draws: int) -> Objective:
         """The same on the first `draws` draws."""
         return self

@@ -16,16 +16,22 @@ _LEAST_INFORMATION = 1e-26
 
 
 def checked_inverse(matrix: np.ndarray, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse and log determinant of positive definite matrices; 0 and -inf of others."""
+    """The inverses of positive definite matrices, 0 for others, and which are the former."""
     diagonal = np.einsum("...ii->...i", matrix)
-    scale = np.sqrt(np.where(diagonal > least, diagonal, np.inf))
+    scale = np.where(diagonal > least, diagonal, np.inf) ** -0.5
     outer = scale[..., None] * scale[..., None, :]
-    correlation = matrix / outer + _JITTER * np.eye(matrix.shape[-1])
+    correlation = matrix * outer
+    np.einsum("...ii->...i", correlation)[...] += _JITTER
     inverse = np.linalg.inv(correlation)
     inflation = np.einsum("...ii->...i", inverse)
     regular = np.all((inflation > 0) & (inflation < _MOST_INFLATION), axis=-1)
-    log_det = np.linalg.slogdet(correlation)[1] + 2 * np.log(scale).sum(axis=-1)
-    return inverse * regular[..., None, None] / outer, np.where(regular, log_det, -np.inf)
+    inverse *= outer
+    inverse[~regular] = 0.0
+    return inverse, regular
+
+
+def log_det(matrix: np.ndarray, regular: np.ndarray) -> np.ndarray:
+    return np.where(regular, np.linalg.slogdet(matrix)[1], -np.inf)
 
 
 def _turned(matrix: np.ndarray) -> np.ndarray:
@@ -71,12 +77,16 @@ class Kriging:
         return self.inverse[0] @ self.x
 
     @lazy
-    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of the coefficients, and the log determinant of their information."""
+    def precision(self) -> np.ndarray:
+        """The information on the coefficients, with what was known before."""
         terms = self.setup.terms
-        known = -self.setup.stack.rows[:, :, :terms, :terms][:, :1]
-        covariance, log_det = checked_inverse(known + _turned(self.x) @ self.whitened_x)
-        return covariance, np.where(self.inverse[1] > -np.inf, log_det, -np.inf)
+        return _turned(self.x) @ self.whitened_x - self.setup.stack.rows[:, :1, :terms, :terms]
+
+    @lazy
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of their estimates, and whether there are any."""
+        covariance, regular = checked_inverse(self.precision)
+        return covariance, regular & self.inverse[1]
 
     @lazy
     def projection(self) -> np.ndarray:
@@ -92,29 +102,28 @@ class Kriging:
 
     @lazy
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of their estimates, and the log determinant of the information."""
-        covariance, log_det = checked_inverse(self.information, _LEAST_INFORMATION)
-        log_det = log_det - 2 * np.log(self.setup.scenario.scales).sum(axis=1)[:, None]
-        return covariance, np.where(self.coefficients[1] > -np.inf, log_det, -np.inf)
+        """The covariance of their estimates, and whether there are any."""
+        covariance, regular = checked_inverse(self.information, _LEAST_INFORMATION)
+        return covariance, regular & self.coefficients[1]
 
     @lazy
     def to_targets(self) -> np.ndarray:
         return self.setup.targets[:, :, self.rows[:, self.setup.terms :]].swapaxes(1, 2)
 
     @lazy
-    def _predictor(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weights and the variance of universal kriging at each target."""
+    def _predictor(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weights of simple kriging, their shift for the unknown mean, and the variances."""
         across = self.to_targets[:, :, 0]
         weights = self.inverse[0] @ across
         gap = self.setup.targets[:, :1, : self.setup.terms] - _turned(self.x) @ weights
         shift = self.coefficients[0] @ gap
-        variance = self.setup.target_variance[:, None] + (gap * shift).sum(axis=-2)
+        variance = self.setup.target_variance[:, None] + np.einsum("...kt,...kt->...t", gap, shift)
         variance -= np.einsum("...kt,...kt->...t", across, weights)
-        return weights + self.whitened_x @ shift, np.maximum(variance, 0.0)
+        return weights, shift, np.maximum(variance, 0.0)
 
     @property
     def variances(self) -> np.ndarray:
-        return np.where(self.coefficients[1][..., None] > -np.inf, self._predictor[1], np.inf)
+        return np.where(self.coefficients[1][..., None], self._predictor[2], np.inf)
 
     def _excess(self, images: np.ndarray, signature: str) -> np.ndarray:
         """What estimating the covariance parameters adds to the variance of a linear estimate.
@@ -127,9 +136,10 @@ class Kriging:
 
     @property
     def empirical_variances(self) -> np.ndarray:
-        images = self.to_targets[:, :, 1:] - self.slopes @ self._predictor[0][:, :, None]
+        weights = self._predictor[0] + self.whitened_x @ self._predictor[1]
+        images = self.to_targets[:, :, 1:] - self.slopes @ weights[:, :, None]
         variances = self.variances + self._excess(images, "...akt,...akt->...t")
-        return np.where(self.parameters[1][..., None] > -np.inf, variances, np.inf)
+        return np.where(self.parameters[1][..., None], variances, np.inf)
 
     @property
     def empirical_coefficients(self) -> np.ndarray:
@@ -158,11 +168,12 @@ def largest_empirical_variance(kriging: Kriging) -> np.ndarray:
 
 
 def coefficient_information(kriging: Kriging) -> np.ndarray:
-    return kriging.coefficients[1] + kriging.setup.scenario.x_offset
+    return log_det(kriging.precision, kriging.coefficients[1]) + kriging.setup.scenario.x_offset
 
 
 def parameter_information(kriging: Kriging) -> np.ndarray:
-    return kriging.parameters[1]
+    steps = np.log(kriging.setup.scenario.scales).sum(axis=1)[:, None]
+    return log_det(kriging.information, kriging.parameters[1]) - 2 * steps
 
 
 def joint_information(kriging: Kriging) -> np.ndarray:
@@ -171,4 +182,4 @@ def joint_information(kriging: Kriging) -> np.ndarray:
 
 def empirical_coefficient_information(kriging: Kriging) -> np.ndarray:
     value = kriging.setup.scenario.x_offset - np.linalg.slogdet(kriging.empirical_coefficients)[1]
-    return np.where(kriging.parameters[1] > -np.inf, value, -np.inf)
+    return np.where(kriging.parameters[1], value, -np.inf)

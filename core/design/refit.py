@@ -19,7 +19,7 @@ from .expectation import Check, Criterion, Expectation, measure_block, run
 from .frame import Frame
 from .goal import Goal
 from .objective import Objective, Utility
-from .plain import checked_inverse
+from .plain import checked_inverse, log_det
 from .priors import Belief
 from .scenario import Scenario
 
@@ -119,8 +119,13 @@ def _precision(errors: np.ndarray) -> np.ndarray:
     is that figure's Monte Carlo error."""
     finite = np.isfinite(errors).all(axis=(1, 2))
     errors = np.where(finite[:, None, None], errors, 0.0)
-    inverse, log_det = checked_inverse(errors.swapaxes(1, 2) @ errors / errors.shape[1])
-    values = errors.shape[2] - ((errors @ inverse) * errors).sum(axis=2) - log_det[:, None]
+    square = errors.swapaxes(1, 2) @ errors / errors.shape[1]
+    inverse, regular = checked_inverse(square)
+    values = (
+        errors.shape[2]
+        - ((errors @ inverse) * errors).sum(axis=2)
+        - log_det(square, regular)[:, None]
+    )
     return np.where(np.isfinite(values), values, -np.inf)
 
 
@@ -137,9 +142,13 @@ def _simulate(
     if criterion is None:
         estimable = len(rows) > np.linalg.matrix_rank(truth.x[rows]) == truth.x.shape[1]
         return errors if estimable else np.full(errors.shape, np.inf)
-    needs = criterion.needs._replace(targets="each" if criterion.needs_targets else "")
     return measure_block(
-        criterion.plain, needs, design[None], len(truth), shifted(truth, errors), check
+        criterion.plain,
+        criterion.plain_needs,
+        design[None],
+        len(truth),
+        shifted(truth, errors),
+        check,
     )
 
 
@@ -201,14 +210,16 @@ def _likelihood(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The restricted log likelihood but for a constant, its gradient and average information."""
     stack, x = _matrices(scenario, pairs, rows), scenario.x[rows]
-    inverse, log_det = checked_inverse(stack[:, 0])
+    inverse, regular = checked_inverse(stack[:, 0])
     whitened = inverse @ x
-    coefficients, x_log_det = checked_inverse(x.T @ whitened)
+    precision = x.T @ whitened
+    coefficients, estimable = checked_inverse(precision)
     projection = inverse - whitened @ coefficients @ whitened.swapaxes(1, 2)
     residual = projection @ response
     images = (stack[:, 1:] @ residual[:, None])[..., 0]
     traces = stack[:, 1:].reshape(*images.shape[:2], -1) @ projection.reshape(len(stack), -1, 1)
-    deviance = log_det + x_log_det + (response * residual).sum(axis=(1, 2))
+    deviance = log_det(stack[:, 0], regular) + log_det(precision, estimable)
+    deviance += (response * residual).sum(axis=(1, 2))
     return (
         np.where(np.isfinite(deviance), -deviance / 2, -np.inf),
         (images @ residual - traces)[..., 0] / 2,

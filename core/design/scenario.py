@@ -66,7 +66,7 @@ class Scenario:
         """Other draws, as many or as few, that carry the weight of these between them."""
         return replace(self.take(draws), weight=self.weight * len(self) / len(draws))
 
-    @property
+    @lazy
     def variance(self) -> np.ndarray:
         return np.asarray(self.covariance.variance(self.draws))
 
@@ -82,7 +82,7 @@ class Scenario:
         )
         return (self.nugget[:, None] + sampling) / self.repeats[rows]
 
-    @property
+    @lazy
     def scales(self) -> np.ndarray:
         """The step that each slope stands for, with the axes (draw, parameter)."""
         steps = [

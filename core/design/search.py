@@ -26,7 +26,7 @@ SHORT_LIST = 20
 """How many designs a simulate-and-refit utility is evaluated on."""
 _EXHAUSTIVE_SECONDS = 4.0
 _START_SECONDS = 2.0
-_GUIDE_DRAWS = (16, 64)
+_GUIDE_DRAWS = (12, 64)
 _DEFAULT_STARTS = (3, 16)
 _FINALISTS, _FINALIST_SECONDS = 3, 1.0
 _KICKS = 4
@@ -148,7 +148,7 @@ class Search:
 
     def _exhaust(self) -> Outcome | None:
         count, objective = self.rules.count_designs(), self.objective
-        seconds = count * objective.seconds(self.rules.largest, 0, 0)
+        seconds = objective.value_seconds(self.rules.largest, count, len(self.rules.open))
         if count > 1 and (seconds > _EXHAUSTIVE_SECONDS or objective.analytic() is not objective):
             return None
         designs = self.rules.all_designs()
@@ -171,7 +171,7 @@ class Search:
         optima = self._starts(Start(guide, rules, pool, fallback, self.seed), starts, executor)
         if len(pool) < len(rules.open):
             wider = Climber(guide, rules, rules.open, self.progress.part(0.3, 0.4), self._report)
-            optima = [wider.exchange(optima[0].design)]
+            optima = [wider.exchange(optima[0].design, optima[0])]
         method = f"exchange from {counted(starts, 'start')}"
         if guide is not analytic:
             guide.release()
@@ -186,7 +186,7 @@ class Search:
             self._value = max((options.value for options in finalists), default=-np.inf)
             share = self.progress.part(0.4 if not finalists else 1, 1)
             climber = Climber(analytic, rules, rules.open, share, self._report)
-            finalists.append(climber.exchange(optimum.design, optimum))
+            finalists.append(climber.exchange(optimum.design, None if cheap else optimum))
         best = max(finalists, key=lambda options: options.value)
         return Outcome(best.design, method, best, self._trace)
 

@@ -15,11 +15,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..parallel import blocks
 from .frame import NONE
 from .lazy import lazy
 from .setup import Setup, Symmetric, own_products
 from .small import invert
 
+_CHUNK = 60_000  # numbers in an array that should stay in the cache
 _LEAST_PIVOT = 1e-10  # relative to the variance; below it a design is singular
 
 
@@ -32,32 +34,21 @@ class Base:
     """One design under a block of draws. Arrays have the axes (draw, parameter or 1, row, ...)."""
 
     def __init__(
-        self,
-        setup: Setup,
-        design: np.ndarray,
-        dropped: np.ndarray,
-        check: Callable[[], None],
-        trend: bool = True,
+        self, setup: Setup, design: np.ndarray, dropped: np.ndarray, check: Callable[[], None]
     ) -> None:
-        self.setup, self.design, self._dropped, self.check = setup, design, dropped, check
-        self.rows = setup.rows_of(design)[0 if trend else setup.terms :]
+        self.setup, self.rows, self._dropped, self.check = (
+            setup,
+            setup.rows_of(design),
+            dropped,
+            check,
+        )
         stack = _pick(setup.stack, self.rows, self.rows)
-        self.covariance, self.slopes = stack[:, :1], stack[:, 1:]
-        self.inverse = np.linalg.inv(self.covariance)
+        self.inverse, self.slopes = np.linalg.inv(stack[:, :1]), stack[:, 1:]
 
     @lazy
     def dropped(self) -> Dropped:
         # Through a proxy, or the cycle would keep large arrays until a garbage collection.
         return Dropped(weakref.proxy(self), self._dropped)
-
-    @lazy
-    def without_trend(self) -> Base:
-        """The same design with the mean known."""
-        return Base(self.setup, self.design, self._dropped, self.check, trend=False)
-
-    @lazy
-    def log_det(self) -> np.ndarray:
-        return np.linalg.slogdet(self.covariance[:, 0])[1]
 
     @lazy
     def gram(self) -> np.ndarray:
@@ -126,11 +117,16 @@ class Side:
     def split(self, feature: np.ndarray) -> np.ndarray:
         return feature.reshape(*feature.shape[:3], self.width, len(self.slots))
 
-    def padded(self, blocks: np.ndarray, value: np.ndarray) -> np.ndarray:
+    def by_location(self, feature: Feature) -> np.ndarray:
+        """With the axes (draw, location, parameter and visit, target)."""
+        array = np.ascontiguousarray(self.split(feature(self)).transpose(0, 4, 1, 3, 2))
+        return array.reshape(*array.shape[:2], array.shape[2] * self.width, array.shape[4])
+
+    def padded(self, own: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Visits that are not made get a pivot that nothing else sees."""
         for visit, padding in enumerate(self.padding):
-            blocks[0, visit, visit][:, padding] = value
-        return blocks
+            own[0, visit, visit][:, padding] = value
+        return own
 
     @lazy
     def solved_images(self) -> np.ndarray:
@@ -149,6 +145,12 @@ class Side:
     def error_slopes(self) -> np.ndarray:
         """Each slope matrix between the contrasts and those of the targets."""
         return self.base.target_images.swapaxes(2, 3) @ self.contrasts
+
+    @lazy
+    def error_bends(self) -> np.ndarray:
+        """S_a Q S_b between the contrasts and those of the targets, for each pair (a, b)."""
+        bends = self.base.target_images.swapaxes(2, 3)[:, None] @ self.solved_images[:, :, None]
+        return bends.reshape(len(bends), bends.shape[1] ** 2, *bends.shape[3:])
 
 
 class Dropped(Side):
@@ -180,10 +182,10 @@ class Added(Side):
         super().__init__(base, units)
         stack = _pick(base.setup.stack, base.rows, self.columns)
         self.slopes, self.contrasts = stack[:, 1:], -base.inverse @ stack[:, :1]
-        spread = self.blocks(base.setup.stack)[:1] + self.own(stack[:, :1], self.contrasts)[0]
+        spread = self.own_blocks(base.setup.stack)[:1] + self.own(stack[:, :1], self.contrasts)[0]
         self.pivots = self.padded(spread, base.setup.scenario.variance[:, None])
 
-    def blocks(self, matrix: Symmetric) -> np.ndarray:
+    def own_blocks(self, matrix: Symmetric) -> np.ndarray:
         return matrix.own[:, : self.width, : self.width].take(self.slots, axis=-1)
 
     @lazy
@@ -215,24 +217,22 @@ class Moves:
 
     def __init__(self, base: Base, added: np.ndarray) -> None:
         self.base, self.dropped, self.added = base, base.dropped, Added(base, added)
-        self._units = added
         self.shape = (len(base.inverse), len(self.dropped.slots), len(self.added.slots))
-        weights = self._cross(-self.dropped.of_rows(self.added.contrasts, 2)[:, None])[0]
-        matrix = self._assemble(
-            self.added.pivots, weights, weights.swapaxes(1, 2), self.dropped.pivots
-        )
         variance = base.setup.scenario.variance[:, None, None]
         least = np.array([variance] * self.added.width + [-1 / variance] * self.dropped.width)
-        self.update, self.pivots, self.regular = invert(matrix[0], _LEAST_PIVOT * least)
+        self.least = _LEAST_PIVOT * least
+        self.update, self.pivots, self.regular = invert(self.system(), self.least)
 
-    @lazy
-    def without_trend(self) -> Moves:
-        return Moves(self.base.without_trend, self._units)
+    def system(self) -> np.ndarray:
+        """The matrix that D is the inverse of."""
+        weights = self._cross(-self.dropped.of_rows(self.added.contrasts, 2)[:, None])[0]
+        sides = self.added.pivots, weights, weights.swapaxes(1, 2), self.dropped.pivots
+        return self._assemble(*sides)[0]
 
     def slope_forms(self) -> np.ndarray:
         """W' S_a W for each parameter a."""
         added = self.added
-        own = added.blocks(self.base.setup.stack)[1:]
+        own = added.own_blocks(self.base.setup.stack)[1:]
         return self._form(own, added.slopes, added.slope_images, self.dropped.slope_images)
 
     def summed_errors(self) -> np.ndarray:
@@ -240,7 +240,7 @@ class Moves:
         added, base = self.added, self.base
         across = _pick(base.setup.gram, base.rows, added.columns)
         images = base.gram @ added.contrasts + across, base.gram @ self.dropped.contrasts
-        return self._form(added.blocks(base.setup.gram), across, *images)[0]
+        return self._form(added.own_blocks(base.setup.gram), across, *images)[0]
 
     def _form(
         self, own: np.ndarray, across: np.ndarray, of_added: np.ndarray, of_dropped: np.ndarray
@@ -268,13 +268,34 @@ class Moves:
     def _products(self, dropped: np.ndarray, added: np.ndarray) -> np.ndarray:
         return self._cross(dropped.swapaxes(2, 3)[:, :, None] @ added[:, None])
 
-    def spread(self, added: np.ndarray, dropped: np.ndarray) -> np.ndarray:
-        """A feature for every pair, as (parameter, contrast, target, draw, dropped, added)."""
-        parts = (
-            self.added.split(added).transpose(1, 3, 2, 0, 4)[..., None, :],
-            self.dropped.split(dropped).transpose(1, 3, 2, 0, 4)[..., None],
-        )
-        return np.concatenate([np.broadcast_to(p, p.shape[:3] + self.shape) for p in parts], axis=1)
+    def add_form(
+        self, total: np.ndarray, coefficients: np.ndarray, left: Feature, right: Feature
+    ) -> None:
+        """Add a bilinear form in two features to `total` (draw, dropped, added, target).
+
+        Whichever side the left feature is of, one matrix product serves all pairs of a location.
+        """
+        split = self.added.width
+        sides = ((self.added, slice(split), "ji"), (self.dropped, slice(split, None), "ij"))
+        factors = [side.by_location(right) for side, _, _ in sides]
+        for first, rows, axes in sides:
+            features, lines = first.by_location(left), total.swapaxes(1, 1 + (first is self.added))
+            for factor, (second, columns, _) in zip(factors, sides):
+                mixing = np.einsum(f"fgklbij->b{axes}glfk", coefficients[:, :, rows, columns])
+                (draws, count, others), width = mixing.shape[:3], factor.shape[2]
+                mixing = np.ascontiguousarray(mixing).reshape(
+                    draws, count, others * width, features.shape[2]
+                )
+                for part in blocks(
+                    count if mixing.size else 0, _CHUNK // max(lines[:, 0].size * width, 1)
+                ):
+                    self.base.check()
+                    mixed = mixing[:, part] @ features[:, part]
+                    mixed = mixed.reshape(draws, -1, others, width, total.shape[3])
+                    if second is first:
+                        lines[:, part] += np.einsum("bxygt,bxgt->bxyt", mixed, factor[:, part])
+                    else:
+                        lines[:, part] += np.einsum("bxygt,bygt->bxyt", mixed, factor)
 
     def _cross(self, products: np.ndarray) -> np.ndarray:
         sides = (self.dropped.width, self.shape[1], self.added.width, self.shape[2])

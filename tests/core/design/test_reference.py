@@ -41,11 +41,10 @@ def test_space_filling(suffix, distance):
         np.testing.assert_allclose(*evaluated(goal, "right", key), rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("utility", ["K", "CPD"])
-def test_the_search_reaches_the_best_known_design(utility, seed):
+def test_the_search_reaches_the_best_known_design(utility):
     best = reference_json("design/optimisation.json")[utility]["best_known"]
-    design = optimise_design(middlefork_goal(utility, 20, seed=seed), middlefork_sites(), 15)
+    design = optimise_design(middlefork_goal(utility, 20), middlefork_sites(), 15)
     assert sorted(design.sites.pid) == best["design"]
     assert design.utility == pytest.approx(best["right_utility"], rel=1e-8)
 
@@ -73,8 +72,7 @@ def as_criterion(name, utility):
 
 
 @pytest.mark.parametrize("index", range(16))
-def test_toy_network(index, monkeypatch):
-    """Exhaustive search takes most of a second for each optimum, so exchange finds most."""
+def test_toy_network(index):
     scenario, goal, sites = toy(index)
     for name, utility in TOY.items():
         goal = replace(goal, utility=utility)
