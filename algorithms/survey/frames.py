@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import QgsCoordinateTransformContext, QgsGeometry
 
 from ...core.columns import get_column, get_numbers
 from ...core.errors import ThalwegError, counted, listing
 from ...core.network.lines import Lines
 from ...core.network.nearest import LineIndex
-from ...core.network.stored import NETWORK_FIELDS, SITE_FIELDS
+from ...core.network.network import Network
+from ...core.network.sites import Sites
+from ...core.network.stored import NETWORK_FIELDS, SITE_FIELDS, network_from_fields
 from ...core.progress import Progress
 from ...core.survey.frames import Frame, densified
 from ..shared import parameters as p
@@ -23,10 +27,12 @@ from ..shared.geometry import (
     layer_lines,
     layer_parts,
     layer_points,
+    polygon_layer,
 )
 from ..shared.job import Job
 from ..shared.layer import Layer
 from ..shared.plane import Plane
+from ..shared.sites import site_layer
 
 _STRAIGHT_METRES = 200.0  # an edge this short stays straight to a millimetre when reprojected
 _METRES_PER_DEGREE = 111_320.0
@@ -40,8 +46,8 @@ class FrameLayer:
     frame: Frame
     layer: Layer
     plane: Plane
-    reaches: Lines | None = None
-    """The lines in metres, if the layer is a built network."""
+    network: Network | None = None
+    """If the layer is a built network."""
 
     @classmethod
     def of(
@@ -69,23 +75,15 @@ class FrameLayer:
 
     def sites_at(self, xy: np.ndarray, row: np.ndarray, progress: Progress) -> Layer:
         """Points with the attributes of their rows; on a network, with the site fields too."""
-        layer = self.layer.take(row).with_geometry(self.plane.point_layer(xy))
-        if self.reaches is None:
-            return layer
-        own = LineIndex(self.reaches).nearest(
+        layer, network = self.layer.take(row), self.network
+        if network is None:
+            return layer.with_geometry(self.plane.point_layer(xy))
+        own = LineIndex(network.lines).nearest(
             xy, allowed=lambda site, line: row[site] == line, progress=progress
         )
-        ratio = np.clip(1 - own.along / self.reaches.length[row], 0, 1)
-        rid, net_id, length, up_dist, afv = (
-            get_numbers(layer.columns, name) for name in ("rid", "netID", "Length", "upDist", "afv")
-        )
-        number = np.arange(1, len(row) + 1)
-        # The reach's upDist is that of its top, and would pass for the site's.
-        values = (number, number, rid.astype(int), ratio, net_id.astype(int))
-        fields = dict(
-            zip(SITE_FIELDS, (*values, up_dist - (1 - ratio) * length, afv, own.distance))
-        )
-        return layer.without(*set(SITE_FIELDS) & set(NETWORK_FIELDS)).with_fields(fields)
+        ratio = np.clip(1 - own.along / network.lines.length[row], 0, 1)
+        layer = layer.without(*set(SITE_FIELDS) & set(NETWORK_FIELDS))
+        return site_layer(Sites.at(network, row, ratio, xy=xy), self.plane, layer, own.distance)
 
 
 def frame_source(name: str, about: str) -> p.Definition:
@@ -109,11 +107,11 @@ def _lines(layer: Layer, context: QgsCoordinateTransformContext, progress: Progr
     plane = Plane.of(layer, lines.xy, context, progress)
     # A step of over half the globe crosses the antimeridian, and goes the short way.
     lines = _to_metres(lines, plane, longest=180 * _METRES_PER_DEGREE)
-    is_network = layer.has(*NETWORK_FIELDS[:7]) and np.array_equal(rows, np.arange(len(layer)))
-    if is_network:
-        stored = [get_column(layer.columns, name) for name in ("rid", "netID")]
-        is_network = all(item.dtype == float and np.isfinite(item).all() for item in stored)
-    return FrameLayer(Frame.of_lines(lines, rows), layer, plane, lines if is_network else None)
+    network = None
+    if np.array_equal(rows, np.arange(len(layer))):
+        with contextlib.suppress(ThalwegError):  # other lines make as good a frame
+            network = network_from_fields(lines, layer.columns, progress=progress)
+    return FrameLayer(Frame.of_lines(lines, rows), layer, plane, network)
 
 
 def _polygons(
@@ -126,7 +124,7 @@ def _polygons(
     if plane.local is not None:
         # The usual local plane keeps angles; sampling by area needs one that keeps areas.
         equal_area = plane.local.toProj().replace("+proj=sterea", "+proj=laea")
-        plane = replace(plane, local=QgsCoordinateReferenceSystem.fromProj(equal_area))
+        plane = replace(plane, local=Crs.fromProj(equal_area))
     rings = _to_metres(rings, plane)
     if plane.local is not None and not np.all(np.hypot(*rings.xy.T) < _WIDEST_RADIUS):
         raise ThalwegError(
@@ -154,19 +152,34 @@ def _repaired(layer: Layer, progress: Progress) -> Layer:
     geometries, repaired = layer.geometries.copy(), []
     for row, wkb in enumerate(layer.geometries):
         progress.check()
-        if wkb is not None:
-            geometry = QgsGeometry()
-            geometry.fromWkb(wkb)
-            if not geometry.isGeosValid():
-                valid = geometry.makeValid()
-                geometries[row] = None if valid.isEmpty() else bytes(valid.asWkb())
-                repaired.append(row + 1)
+        if wkb is not None and not _geometry(wkb).isGeosValid():
+            parts = layer_parts(layer.take([row]), POLYGON)
+            valid = QgsGeometry.unaryUnion([_valid_part(rings) for _, rings in parts if rings])
+            geometries[row] = None if valid.isEmpty() else bytes(valid.asWkb())
+            repaired.append(row + 1)
     if repaired:
         progress.warn(
             f"Repaired {counted(len(repaired), 'invalid polygon')} of {layer.title} for sampling "
             f"(row {listing(repaired)}); the layer itself is unchanged."
         )
     return replace(layer, geometries=geometries)
+
+
+def _valid_part(rings: list[np.ndarray]) -> QgsGeometry:
+    """Ring by ring, as `makeValid` on a whole feature makes a hole where two parts overlap."""
+    outlines = (_geometry(polygon_layer(ring, Crs()).geometries[0]) for ring in rings)
+    shell, *holes = (outline.makeValid().buffer(0, 1) for outline in outlines)
+    part = shell
+    for hole in (hole for hole in holes if not hole.isEmpty()):
+        # A ring that is filed as a hole but lies outside is an island.
+        part = part.difference(hole) if shell.intersects(hole) else part.combine(hole)
+    return part
+
+
+def _geometry(wkb: bytes) -> QgsGeometry:
+    geometry = QgsGeometry()
+    geometry.fromWkb(wkb)
+    return geometry
 
 
 def _require_some(layer: Layer, count: int) -> None:

@@ -9,49 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import as_column, as_labels, is_text
+from ..columns import as_column, as_labels
 from ..errors import ThalwegError, counted, listing
 from ..progress import Progress
 from .frames import Frame
+from .groups import Groups, require_rows
 
-UNSTRATIFIED = "all"
-MOST_SITES, MOST_GROUPS = 1_000_000, 5000
+MOST_SITES = 1_000_000
 _PLURAL = {"stratum": "strata", "category": "categories"}
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """Strata, categories or subpopulations: their sorted `names`, and the `index` of each item."""
-
-    names: list[str]
-    index: np.ndarray
-
-    @classmethod
-    def of(cls, values: Any, rows: np.ndarray, kind: str, most: int = MOST_GROUPS) -> Groups:
-        """The groups of the `rows` of a column; without one, a single group."""
-        if values is None:
-            return cls([UNSTRATIFIED], np.zeros(len(rows), dtype=np.int64))
-        column = as_column(values)
-        _require_rows(column, rows, f"the {kind}")
-        used, item = np.unique(rows, return_inverse=True)
-        labels = as_labels(column[used]).tolist()
-        if None in labels:
-            empty = used[[label is None for label in labels]]
-            raise ThalwegError(
-                f"The {kind} is empty in row {listing(empty + 1)}; "
-                f"fill it in, or leave out the features that have no {kind}."
-            )
-        names = sorted(sorted(set(labels)), key=str.casefold if is_text(column) else float)
-        if len(names) > most:
-            raise ThalwegError(
-                f"The {kind} has {len(names):,} different values and the limit is {most:,}; "
-                "choose a field with fewer classes."
-            )
-        number = {name: index for index, name in enumerate(names)}
-        return cls(names, np.array([number[label] for label in labels], dtype=np.int64)[item])
-
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.index, values, len(self.names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +89,7 @@ def relative_intensity(frame: Frame, proportional_to: Any, progress: Progress) -
     if proportional_to is None:
         return np.ones(len(frame))
     values = np.asarray(proportional_to, dtype=float)
-    _require_rows(values, frame.row, "proportional probabilities")
+    require_rows(values, frame.row, "proportional probabilities")
     values = values[frame.row]
     for bad, fault in ((~np.isfinite(values), "empty"), (values < 0, "negative")):
         if bad.any():
@@ -233,13 +198,6 @@ def _typed_sizes(
             "not cover it."
         )
     return np.array([table[name] for name in groups.names], dtype=np.int64)
-
-
-def _require_rows(column: np.ndarray, rows: np.ndarray, purpose: str) -> None:
-    if column.size <= rows.max(initial=-1):
-        raise ThalwegError(
-            f"Row {rows.max() + 1:,} has no value for {purpose}; give a list with one for each row."
-        )
 
 
 def _require_size(size: int, oversample: int, available: np.ndarray | None) -> None:

@@ -14,12 +14,13 @@ from ..progress import QUIET, Progress
 from ..seeds import generator
 from .allocation import relative_intensity
 from .frames import Frame
+from .overlaps import warn_of_overlaps
 from .selection import inclusion, select
 
 MOST_SITES = 20_000
 # Lines and areas are integrated over evenly spread points: so many for each site, within limits.
-_FINE = (2000, 100_000, 1_000_000)
-_COARSE = (50, 5000, 1_000_000)  # enough for the comparisons, whose errors average out
+_FINE = (2000, 20_000, 1_000_000)
+_COARSE = (50, 1000, 1_000_000)  # enough for the comparisons, whose errors average out
 _BLOCK = 100_000
 
 
@@ -71,7 +72,8 @@ def spatial_balance(
         replicates = int(np.clip(5000 // size, 5, 100))
     if replicates < 1:
         raise ThalwegError(f"There cannot be {replicates} replicates; ask for 1 or more.")
-    _check_overlap(frame, sites, progress)
+    _check_near(frame, sites, progress)
+    warn_of_overlaps(frame, progress)
     if frame.FINITE:
         points, mass = frame.xy, inclusion(frame, intensity, size)
     else:
@@ -90,7 +92,7 @@ def spatial_balance(
     return Balance(shares, *simulated)
 
 
-def _check_overlap(frame: Frame, sites: np.ndarray, progress: Progress) -> None:
+def _check_near(frame: Frame, sites: np.ndarray, progress: Progress) -> None:
     corner, side = frame.bounds()
     away = np.count_nonzero(np.abs(sites - corner - side / 2).max(axis=1) > side)
     if away == len(sites):

@@ -14,7 +14,7 @@ from ..columns import as_column, is_missing, is_text
 from ..errors import ThalwegError, counted, listing
 from ..parallel import blocks
 from ..progress import QUIET, Progress
-from .allocation import Groups
+from .groups import Groups
 from .frames import Frame
 from .variance import NEIGHBOURS, local_variance, local_weights, random_variance
 

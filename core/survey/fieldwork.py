@@ -15,7 +15,7 @@ import numpy as np
 from ..columns import Columns, as_column, as_labels, get_column, get_numbers
 from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
-from .allocation import Groups
+from .groups import Groups
 
 SAMPLED, NON_TARGET, DENIED, UNUSED = STATUSES = ("sampled", "non-target", "denied", "unused")
 DESIGN_FIELDS = ("siteID", "order", "stratum", "ip", "ip_over", "n_base")

@@ -8,7 +8,7 @@ recursion of GRTS asks of them, so lines and areas are never replaced by a grid 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -241,29 +241,23 @@ class AreaFrame(Frame):
     def place(self, piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.random((len(piece), 2))
 
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two ends of each edge, and its row."""
+        return np.stack([self.xy, self.xy[self._following]], axis=1), self.row[self.ring]
+
     def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        edges = np.stack([self.xy, self.xy[self._following]], axis=1)
-        edge, distance = _nearest_segment(edges, xy)
-        piece = self.ring[edge]
-        for index, around in enumerate(self._rings_around(xy)):
+        ends, row = self.edges
+        edge, distance = _nearest_segment(ends, xy)
+        for index, (x, y) in enumerate(xy):
+            # A ray from a point crosses the edges of a row that holds it an odd number of times.
+            level = np.flatnonzero((ends[:, 0, 1] > y) != (ends[:, 1, 1] > y))
+            (x0, y0), (x1, y1) = ends[level].transpose(1, 2, 0)
+            crossed = level[x0 + (y - y0) * (x1 - x0) / (y1 - y0) > x]
+            around = crossed[np.bincount(row[crossed])[row[crossed]] % 2 == 1]
             if len(around):
-                piece[index], distance[index] = around[0], 0.0
-        return piece, distance
-
-    def overlaps_at(self, xy: np.ndarray) -> np.ndarray:
-        """The rows that share any of these points with another row."""
-        rows = [np.unique(self.row[around]) for around in self._rings_around(xy)]
-        return np.unique(np.concatenate([self.row[:0], *(row for row in rows if len(row) > 1)]))
-
-    def _rings_around(self, xy: np.ndarray) -> Iterator[np.ndarray]:
-        """For each point, rings of the rows that hold it: a ray crosses their edges oddly often."""
-        start, end = self.xy, self.xy[self._following]
-        for x, y in xy:
-            level = np.flatnonzero((start[:, 1] > y) != (end[:, 1] > y))
-            a, b = start[level], end[level]
-            crossing = a[:, 0] + (y - a[:, 1]) * (b[:, 0] - a[:, 0]) / (b[:, 1] - a[:, 1])
-            crossed = self.ring[level[crossing > x]]
-            yield crossed[np.bincount(self.row[crossed])[self.row[crossed]] % 2 == 1]
+                edge[index], distance[index] = around[0], 0.0
+        return self.ring[edge], distance
 
 
 def densified(lines: Lines, parts: np.ndarray) -> Lines:

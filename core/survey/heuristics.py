@@ -21,7 +21,7 @@ from ..parallel import blocks
 from ..progress import QUIET, Progress
 from ..seeds import LARGEST_SEED, generator
 from .frames import Frame
-from .sampling import grts
+from .selection import select
 
 MOST_SITES = 100_000
 _PAPER_SIZE = 40
@@ -194,15 +194,15 @@ class _Layout:
         network = self.network
         is_stream = network.tree.accumulate(self.is_source.astype(int)) > 0
         below = np.flatnonzero(network.tree.sum_inflows(is_stream) > 1)
-        below = self.rng.permutation(below)[:count]
+        inflows = np.lexsort((-network.share, ~is_stream, network.parent))
+        largest = np.searchsorted(network.parent[inflows], below)
+        triplets = np.column_stack([below, inflows[largest], inflows[largest + 1]])
         if len(below) < count:
             self.progress.warn(
                 f"The design asks for {counted(count, 'confluence')} and the network has "
                 f"{len(below):,}, so the other sites go to headwaters."
             )
-        inflows = np.lexsort((-network.share, ~is_stream, network.parent))
-        largest = np.searchsorted(network.parent[inflows], below)
-        reach = np.column_stack([below, inflows[largest], inflows[largest + 1]]).ravel()
+        reach = triplets[self._shuffle(network.length[triplets].min(axis=1))[:count]].ravel()
         # A third of a reach at most, so that the sites of two confluences do not pass each other.
         metres = _CONFLUENCE_GAP * self.distance
         ratio = metres / np.maximum(network.length[reach], 3 * metres)
@@ -224,7 +224,8 @@ class _Layout:
         return self._on(np.argsort(-length, kind="stable")[:count], count)
 
     def headwaters(self, count: int) -> Sites:
-        return self._on(self.rng.permutation(np.flatnonzero(self.is_source)), count)
+        sources = np.flatnonzero(self.is_source)
+        return self._on(sources[self._shuffle(self.network.length[sources])], count)
 
     def unconnected(self, count: int) -> Sites:
         """On reaches of which none flows into another."""
@@ -232,7 +233,7 @@ class _Layout:
         free = int(np.count_nonzero(tree.inflows == 0))
         covered = np.zeros(len(tree), dtype=bool)  # in preorder: the chosen, and all above them
         chosen: list[int] = []
-        for reach in self.rng.permutation(len(tree)):
+        for reach in self._shuffle(self.network.length):
             upstream = covered[tree.preorder[reach] :][: tree.size[reach]]
             # A reach uses up every headwater above it, so it must leave one for each to come.
             enough = tree.shreve[reach] == 1 or free - tree.shreve[reach] >= count - len(chosen) - 1
@@ -255,9 +256,9 @@ class _Layout:
         return trials.take(self.rng.choice(len(trials), count, False, chance / chance.sum()))
 
     def grts(self, count: int) -> Sites:
-        frame = Frame.of_lines(self.network.lines)
-        sample = grts(frame, count, seed=self._seed(), progress=self.progress)
-        return place_sites(self.network, sample.xy, progress=self.progress)[0]
+        frame, rng = Frame.of_lines(self.network.lines), generator(self._seed(), 0)
+        picks = select(frame, np.ones(len(frame)), count, 0, rng, progress=self.progress).picks
+        return place_sites(self.network, picks.xy, progress=self.progress)[0]
 
     def random(self, count: int) -> Sites:
         return generate_sites(self.network, "binomial", count=count, seed=self._seed())
@@ -270,6 +271,11 @@ class _Layout:
                 f"{len(reaches):,}, so some get several sites or clusters."
             )
         return Sites.at(self.network, np.resize(reaches, count), self.rng.random(count))
+
+    def _shuffle(self, length: np.ndarray) -> np.ndarray:
+        """A random order, but with stubs last: a cluster on one would be all at one spot."""
+        order = self.rng.permutation(len(length))
+        return order[np.argsort(length[order] < _CONFLUENCE_GAP * self.distance, kind="stable")]
 
     def _seed(self) -> int:
         return int(self.rng.integers(LARGEST_SEED))

@@ -9,7 +9,7 @@ import numpy as np
 from ..columns import Columns, as_labels, get_column, get_numbers, is_missing
 from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
-from .allocation import Groups
+from .groups import Groups
 from .fieldwork import DENIED, NON_TARGET, SAMPLED, read_statuses, site_names
 from .sampling import OVER
 

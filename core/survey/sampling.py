@@ -12,7 +12,8 @@ from ..errors import ThalwegError, counted, listing
 from ..progress import QUIET, Progress
 from ..seeds import generator, resolve_seed
 from .allocation import Stratum, allocate
-from .frames import AreaFrame, Frame
+from .frames import Frame
+from .overlaps import warn_of_overlaps
 from .quadrants import Picks
 from .selection import Selection, select
 from .substitution import Spacing, Spares, with_legacy
@@ -20,7 +21,6 @@ from .substitution import Spacing, Spares, with_legacy
 METHODS = ("grts", "random")
 BASE, OVER, LEGACY = "base", "over", "legacy"
 _SUSPECT_METRES, _LOST_METRES = 200.0, 2000.0
-_OVERLAP_PROBES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +127,7 @@ def grts(
     plan = allocate(
         frame, size, oversample, strata, categories, category_sizes, proportional_to, progress
     )
+    warn_of_overlaps(frame, progress)
     old = _locate_legacy(frame, plan, legacy, progress)
     seed, draws = resolve_seed(seed), []
     for index, stratum in enumerate(plan):
@@ -135,14 +136,7 @@ def grts(
     if least_distance > 0:
         _keep_apart(draws, least_distance, progress.part(0.9, 1.0))
     parts = [draw.sample() for draw in draws]
-    sample = Sample(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Sample)))
-    probes = sample.xy[:: 1 + len(sample) // _OVERLAP_PROBES]
-    if isinstance(frame, AreaFrame) and len(rows := frame.overlaps_at(probes)):
-        progress.warn(
-            f"Polygons overlap (row {listing(rows + 1)}), and their common area counts once for "
-            "each in the weights; unless that is meant, dissolve them first."
-        )
-    return sample
+    return Sample(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Sample)))
 
 
 class _Draw:

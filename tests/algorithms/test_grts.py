@@ -16,7 +16,7 @@ from support.layers import (
     run_and_load,
     values,
 )
-from support.surveys import scattered
+from support.surveys import scattered, square
 
 LAKES, RIVER, ONTARIO = "NE_Lakes", "Illinois_River", "Lake_Ontario"
 
@@ -219,3 +219,34 @@ def test_the_reported_seed_repeats_the_sample_and_it_arrives_styled(project):
     assert np.array_equal(coordinates(first["OUTPUT"]), coordinates(layer))
     assert [item.value() for item in layer.renderer().categories()] == ["base", "over"]
     assert layer.editorWidgetSetup(layer.fields().indexOf("evalstatus")).type() == "ValueMap"
+
+
+def ring(x, y, side):
+    return f"({', '.join(f'{a} {b}' for a, b in square(x, y, side))})"
+
+
+@pytest.mark.parametrize(
+    ("parts", "area"),
+    [
+        (f"({ring(0, 0, 10)}), ({ring(5, 5, 10)})", 175),
+        (f"({ring(0, 0, 10)}), ({ring(1, 1, 5)})", 100),
+        (f"({ring(0, 0, 10)}), ({ring(0, 0, 10)})", 100),
+        (f"({ring(0, 0, 10)}, {ring(1, 1, 4)}, {ring(3, 3, 4)})", 72),
+        (f"({ring(0, 0, 10)}, {ring(8, 0, 4)})", 92),
+        (f"({ring(0, 0, 10)}, {ring(20, 0, 4)}, (1 1, 2 2, 1 1, 1 1))", 116),
+    ],
+    ids=["overlapping", "nested", "repeated", "overlapping holes", "hole on the edge", "island"],
+)
+def test_repair_keeps_the_area_that_the_parts_cover(parts, area):
+    layer = make_layer("MultiPolygon", [f"MultiPolygon({parts})"])
+    assert values(draw(layer), "wgt").sum() == pytest.approx(area)
+
+
+def test_clean_frames_are_not_said_to_overlap_but_a_repeated_river_is():
+    log = Log()
+    for source in (frame(RIVER), frame(ONTARIO), shared("data/hydrography/walker.gpkg")):
+        run("grts", log, INPUT=source)
+    assert not [warning for warning in log.warnings if "overlap" in warning]
+    line = [(10, 60), (10.1, 60.05), (10.3, 60)]
+    run("grts", log, INPUT=make_lines([line, line[::-1]], crs="EPSG:4326"), SIZE=1)
+    assert "Lines overlap (row 1 and 2), so about 50%" in log.warnings[-1]

@@ -261,6 +261,29 @@ def test_overlapping_polygons_are_reported():
         grts(frame, 20, seed=1)
 
 
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (Frame.of_polygons([[square(0, 0, 10)], [square(9, 0, 10)]]), r"1 and 2\), so about 5%"),
+        (Frame.of_polygons([[square(x, 0, 1)] for x in (0, 1, 2, 1)]), r"row 2 and 4\).* 25%"),
+        (Frame.of_polygons([[square(0, 0, 3)], [square(1, 1, 1)]]), r"row 1 and 2\).* 10%"),
+        (Frame.of_lines([[(0, 0), (8, 0)], [(8, 0), (9, 0)], [(3, 0), (2, 0)]]), r"1 and 3.* 10%"),
+    ],
+    ids=["strip", "repeated tile", "nested", "part of a line"],
+)
+def test_overlaps_are_measured_wherever_the_sites_fall(frame, message):
+    with pytest.warns(ThalwegWarning, match=message):
+        grts(frame, 1, seed=1)
+
+
+def test_an_island_in_a_hole_and_crossing_lines_do_not_overlap():
+    warnings = []
+    island = Frame.of_polygons([[square(0, 0, 3), square(1, 1, 1)], [square(1, 1, 1)]])
+    for frame in (island, Frame.of_lines([[(0, 0), (2, 2)], [(0, 2), (2, 0)]])):
+        grts(frame, 5, progress=Progress(warn=warnings.append))
+    assert not warnings
+
+
 def test_cancelling_stops_the_draw():
     with pytest.raises(Cancelled):
         grts(unit_square(), 5, progress=Progress(is_cancelled=lambda: True))
