@@ -37,6 +37,7 @@ def estimates_sentence(whole: Estimates, field: str, confidence: float) -> str:
 def estimates_report(
     results: Sequence[Estimates],
     field: str,
+    subpopulation_field: str | None,
     variance: str,
     confidence: float,
     warnings: Sequence[str],
@@ -44,13 +45,12 @@ def estimates_report(
     page = Page(f"Survey estimates: {field}")
     page.lead(estimates_sentence(results[0], field, confidence))
     page.warnings(warnings)
-    level, is_local = f"{100 * confidence:g} %", variance == "local"
+    level, is_local = f"{100 * confidence:g}\N{NO-BREAK SPACE}%", variance == "local"
     header = ["", "Estimate", "Standard error", f"Lower {level}", f"Upper {level}", "Error by srs"]
     width = len(header) if is_local else len(header) - 1
     for index, result in enumerate(results):
-        page.heading(
-            f"{result.subpopulation or 'Whole population'}: {counted(result.sites, 'site')}"
-        )
+        part = f"{subpopulation_field} = {result.subpopulation}" if index else "Whole population"
+        page.heading(f"{part} ({counted(result.sites, 'site')})")
         page.table(header[:width], [row[:width] for row in _rows(result)])
         if index < _MOST_PLOTS and "cdf" in result.statistics:
             dashes = " Dashed lines bound the srs band." if is_local else ""
@@ -68,9 +68,16 @@ def estimates_report(
     errors = "compare each site with its neighbours" if is_local else "treat sites as independent"
     page.paragraph(
         "Each site counts by its weight, and extents are in the unit of the weights. Standard "
-        f"errors {errors}; those of percentiles are always the simple-random (srs) ones. The "
-        "table of estimates has every value of the distribution."
+        f"errors {errors}; those of percentiles are always the simple-random (srs) ones. None "
+        "has a finite population correction. The table of estimates has every value of the "
+        "distribution."
     )
+    if is_local and subpopulation_field:
+        page.paragraph(
+            "The errors of a subpopulation allow for the chance in how many sites fell in it. "
+            "spsurvey's local errors take that number as fixed, so they are mostly smaller, and "
+            "for totals far too small."
+        )
     return page.html()
 
 

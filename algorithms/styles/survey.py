@@ -12,8 +12,7 @@ from qgis.core import (
     QgsVectorLayerSimpleLabeling,
 )
 
-from ...core.survey.fieldwork import DENIED, NON_TARGET, SAMPLED, STATUSES, UNUSED
-from ...core.survey.respondents import STATUS_FIELD
+from ...core.survey.fieldwork import DENIED, NON_TARGET, SAMPLED, STATUS_FIELD, STATUSES, UNUSED
 from ...core.survey.sampling import BASE, LEGACY, OVER
 from .symbols import (
     BLUE,

@@ -9,8 +9,12 @@ import numpy as np
 
 from ...core.columns import as_labels, get_column
 from ...core.errors import ThalwegError, listing
-from ...core.survey.fieldwork import DESIGN_FIELDS, adjust_weights
-from ...core.survey.respondents import EVALUATED_WEIGHT_FIELD, STATUS_FIELD
+from ...core.survey.fieldwork import (
+    DESIGN_FIELDS,
+    EVALUATED_WEIGHT_FIELD,
+    STATUS_FIELD,
+    adjust_weights,
+)
 from ..reports.survey_fieldwork import fieldwork_report, fieldwork_sentence
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm

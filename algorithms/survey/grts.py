@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import NULL, QgsProcessingParameterMatrix
 
 from ...core.errors import ThalwegError, counted
-from ...core.survey.respondents import EVALUATED_WEIGHT_FIELD, STATUS_FIELD
+from ...core.survey.fieldwork import EVALUATED_WEIGHT_FIELD, STATUS_FIELD
 from ...core.survey.sampling import METHODS, OVER, Sample, grts
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm

@@ -28,7 +28,7 @@ class HeuristicDesign(Algorithm):
         in headwaters, at confluences, in pairs or evenly spread.
 
         Use it when you will fit a stream-network model but know too little to optimise a design,
-        or as a yardstick in 'Evaluate designs'. These sites carry no survey weights; for those,
+        or as a yardstick in 'Compare designs'. These sites carry no survey weights; for those,
         draw a spatially balanced sample.
 
         - Headwaters with few pairs (H1) was good for nearly every purpose, and is the default.
@@ -79,10 +79,11 @@ class HeuristicDesign(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         network = read_network(job)
+        label = job.choice("DESIGN")
         candidates = read_optional_sites(job, "CANDIDATES", network)
         sites = design = heuristic_design(
             network.network,
-            LABELS[job.choice("DESIGN")],
+            LABELS[label],
             job.integer("SIZE") or 0,
             cluster_distance=job.number("CLUSTER_DISTANCE"),
             seed=job.seed(),
@@ -104,4 +105,17 @@ class HeuristicDesign(Algorithm):
             "lat": lat,
         }
         job.write("OUTPUT", layer.with_fields(fields, tuple(fields)), style_heuristic)
+        _name_output(job, label[0].upper() + label[1:])
         return {}
+
+
+def _name_output(job: Job, name: str) -> None:
+    """'Compare designs' lists layers by name, so each takes its design's, unless it has its own."""
+    destination, default = job.outputs.get("OUTPUT", ""), job.label("OUTPUT")
+    temporary = job.context.temporaryLayerStore().mapLayer(destination)
+    if temporary is not None and temporary.name() == default:
+        temporary.setName(name)
+    if job.context.willLoadLayerOnCompletion(destination):
+        details = job.context.layerToLoadOnCompletionDetails(destination)
+        if details.name == default:
+            details.name = name

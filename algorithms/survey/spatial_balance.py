@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ...core.columns import Columns, get_column, is_text
 from ...core.survey.balance import spatial_balance
 from ...core.survey.respondents import SurveyTable
 from ..reports.survey_balance import balance_report, balance_sentence
@@ -79,10 +76,11 @@ class SpatialBalance(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         source, layer = read_frame(job, "FRAME"), job.layer("INPUT")
-        layer = layer.take(SurveyTable(layer.columns, len(layer), job.progress).in_use())
+        table = SurveyTable(layer.columns, len(layer), job.progress)
+        layer = layer.take(table.in_use())
         rows, xy = points_in_metres(layer, source.plane, job.progress)
         intended = source.numbers(job.text("PROPORTIONAL_FIELD"))
-        if intended is None and layer.has("siteuse", "ip") and _varies(layer.columns):
+        if intended is None and table.is_unequal:
             job.progress.warn(
                 "These sites were drawn with unequal probabilities but are judged against an even "
                 f"spread; to allow for that, give the '{job.label('PROPORTIONAL_FIELD')}'."
@@ -105,8 +103,3 @@ class SpatialBalance(Algorithm):
             "RANDOM_BALANCE": balance.random.mean(),
             "GRTS_BALANCE": balance.grts.mean(),
         }
-
-
-def _varies(columns: Columns) -> bool:
-    ip = get_column(columns, "ip")
-    return not is_text(ip) and not np.allclose(ip, ip[0], rtol=0.1, atol=0)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...core.columns import as_labels, get_column, is_text
 from ...core.errors import ThalwegError, listing
 from ...core.survey.estimates import PERCENTS, VARIANCES, estimate_table, survey_estimates
 from ...core.survey.respondents import SurveyTable
@@ -19,8 +18,6 @@ from ..shared.geometry import POINT, geometry_kind, layer_points
 from ..shared.job import Job
 from ..shared.layer import Layer
 from ..shared.plane import Plane
-
-_NUMBER = re.compile(r"[<>]?\s*[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 class SurveyEstimates(Algorithm):
@@ -43,6 +40,10 @@ class SurveyEstimates(Algorithm):
         Extents are in the unit of the weights (points, metres or square metres), and a total is
         the mean times the extent. Sites without a response and unused oversample sites are left
         out and counted.
+
+        The local errors of a subpopulation or an adjusted sample allow for the chance in how many
+        sites fell in it and were reached. spsurvey's do not, and are mostly smaller; to get its
+        figures, select only the sampled sites of the subpopulation and run this on the selection.
     """
 
     def definitions(self) -> Sequence[p.Definition]:
@@ -108,21 +109,20 @@ class SurveyEstimates(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         layer, variance = job.layer("INPUT"), job.choice("VARIANCE")
-        field, strata = job.text("RESPONSE") or "", job.text("STRATUM_FIELD")
-        if strata is None and layer.has("siteuse", "stratum", "n_base"):
-            strata = "stratum"
-        parts = job.text("SUBPOPULATION_FIELD")
-        response = _response(layer, field, job.flag("CATEGORICAL"))
+        field, parts = job.text("RESPONSE") or "", job.text("SUBPOPULATION_FIELD")
         table = SurveyTable(layer.columns, len(layer), job.progress)
-        used = table.respondents(field, job.text("WEIGHT_FIELD") or "wgt", strata)
+        response = table.response(field, job.flag("CATEGORICAL"))
+        used = table.respondents(
+            field, job.text("WEIGHT_FIELD") or "wgt", job.text("STRATUM_FIELD")
+        )
         confidence = (job.number("CONFIDENCE") or 95) / 100
         results = survey_estimates(
             response[used.rows],
             used.weight,
             _coordinates(job, layer, used.rows) if variance == "local" else None,
-            strata=strata and get_column(layer.columns, strata, layer.title)[used.rows],
-            subpopulations=parts and _subpopulations(layer, parts)[used.rows],
-            in_population=used.in_population,
+            strata=used.strata,
+            subpopulations=parts and table.subpopulations(parts)[used.rows],
+            fieldwork=used.fieldwork,
             variance=variance,
             percents=_percents(job.text("PERCENTILES") or ""),
             confidence=confidence,
@@ -131,37 +131,13 @@ class SurveyEstimates(Algorithm):
         job.write("OUTPUT", Layer.table(estimate_table(results)))
         job.progress.info(estimates_sentence(results[0], field, confidence))
         if job.wants("REPORT"):
-            report = estimates_report(results, field, variance, confidence, job.warnings)
+            report = estimates_report(results, field, parts, variance, confidence, job.warnings)
             job.write_text("REPORT", report)
         values = dict.fromkeys(("MEAN", "MEAN_SE", "TOTAL", "TOTAL_SE"))
         for name in {"mean", "total"} & set(results[0].statistics):
             estimate = results[0][name]
             values.update({name.upper(): estimate.value[0], f"{name.upper()}_SE": estimate.se[0]})
         return values
-
-
-def _response(layer: Layer, field: str, categorical: bool) -> np.ndarray:
-    column = get_column(layer.columns, field, layer.title)
-    if categorical:
-        return as_labels(column)
-    if is_text(column):
-        texts = [text for text in column if text is not None]
-        odd = [text for text in texts if text[0] in "<>" or not _NUMBER.fullmatch(text)]
-        if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts):
-            raise ThalwegError(
-                f"The field '{field}' holds numbers as text, such as '{(odd or texts)[0]}'; "
-                "convert it to a numeric field, or tick that its numbers are categories."
-            )
-    return column
-
-
-def _subpopulations(layer: Layer, field: str) -> np.ndarray:
-    """Sites without a value form a part of their own, so that the parts add up to the whole."""
-    column = get_column(layer.columns, field, layer.title)
-    labels = as_labels(column).tolist()
-    if None not in labels:
-        return column
-    return np.array([label or "(no value)" for label in labels], dtype=object)
 
 
 def _coordinates(job: Job, layer: Layer, rows: np.ndarray) -> np.ndarray | None:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.special import ndtri, stdtrit
 
 from ..columns import as_column, is_missing, is_text
 from ..errors import ThalwegError, counted, listing
 from ..parallel import blocks
 from ..progress import QUIET, Progress
-from .groups import Groups
+from .fieldwork import NON_TARGET, SAMPLED, UNUSED, Fieldwork
 from .frames import Frame
-from .variance import NEIGHBOURS, local_variance, local_weights, random_variance
+from .groups import Groups
+from .variance import Design
 
 VARIANCES = ("local", "srs")
 PERCENTS = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0)
@@ -71,7 +71,7 @@ def survey_estimates(
     *,
     strata: Any = None,
     subpopulations: Any = None,
-    in_population: Any = None,
+    fieldwork: Fieldwork | None = None,
     variance: str = "local",
     percents: Sequence[float] = PERCENTS,
     confidence: float = 0.95,
@@ -79,20 +79,28 @@ def survey_estimates(
 ) -> list[Estimates]:
     """Estimates for the whole population, then for each subpopulation.
 
-    Every argument has a value for each site; a text `response` is categorical. Sites that are not
-    `in_population` (non-target ones) need no response: they add only to the errors.
+    Every argument has a value for each site; a text `response` is categorical. With `fieldwork`,
+    the result of `adjust_weights`, only sampled sites need a response and a weight: non-target
+    and denied ones add to the errors, and unused ones are ignored.
     """
     response, weight = as_column(response), np.asarray(weight, dtype=float)
-    inside = (
-        np.ones(len(weight), bool) if in_population is None else np.asarray(in_population, bool)
+    fieldwork = fieldwork or Fieldwork(np.full(weight.shape, SAMPLED), weight)
+    _check_options(variance, percents, confidence)
+    _check_sample(response, weight, fieldwork)
+    if variance == "local" and np.shape(xy)[:1] != weight.shape:
+        raise ThalwegError(
+            "The local variance needs coordinates; give them for each site, or choose srs."
+        )
+    sampled = fieldwork.status == SAMPLED
+    rows, evaluated = np.flatnonzero(sampled), np.flatnonzero(fieldwork.status != UNUSED)
+    design = Design(
+        np.where(sampled, weight, 0.0)[evaluated],
+        fieldwork.evaluated_weight[evaluated],
+        fieldwork.status[evaluated] != NON_TARGET,
+        Groups.of(strata, evaluated, "stratum"),
+        Frame.of_points(np.asarray(xy)[evaluated]).xy if variance == "local" else None,
+        progress,
     )
-    _check(response, weight, inside, variance, percents, confidence)
-    if variance == "local" and xy is None:
-        raise ThalwegError("The local variance needs coordinates; give them or choose srs.")
-    points = Frame.of_points(xy).xy if variance == "local" else None
-    by_stratum = Groups.of(strata, np.arange(len(weight)), "stratum")
-    design = _Design(weight, by_stratum, points, confidence, progress)
-    rows = np.flatnonzero(inside)
     domains: dict[str | None, np.ndarray] = {None: rows}
     if subpopulations is not None:
         parts = Groups.of(subpopulations, rows, "subpopulation", MOST_CLASSES)
@@ -103,7 +111,7 @@ def survey_estimates(
     results = []
     for done, (name, members) in enumerate(domains.items()):
         progress.update(done / len(domains))
-        domain = _Domain(design, members)
+        domain = _Domain(design, np.searchsorted(evaluated, members), confidence)
         if categories:
             found = domain.by_category(response[members], categories)
         else:
@@ -138,21 +146,18 @@ def estimate_table(results: Sequence[Estimates]) -> dict[str, np.ndarray]:
     return {name: np.array(cells, kind) for (name, kind), cells in zip(_TABLE.items(), zip(*rows))}
 
 
-def _check(
-    response: np.ndarray,
-    weight: np.ndarray,
-    inside: np.ndarray,
-    variance: str,
-    percents: Sequence[float],
-    confidence: float,
-) -> None:
+def _check_options(variance: str, percents: Sequence[float], confidence: float) -> None:
     if variance not in VARIANCES:
         raise ThalwegError(f"There is no variance '{variance}'; choose local or srs.")
     if not 0 < confidence < 1:
         raise ThalwegError(f"The confidence cannot be {confidence:.0%}; give one such as 95 %.")
     if not all(0 <= percent <= 100 for percent in percents):
         raise ThalwegError(f"{listing(percents)} are not all percentiles; give 0 to 100.")
-    if response.shape != weight.shape:
+
+
+def _check_sample(response: np.ndarray, weight: np.ndarray, fieldwork: Fieldwork) -> None:
+    inside = fieldwork.status == SAMPLED
+    if not response.shape == weight.shape == inside.shape:
         raise ThalwegError("The responses and weights differ in number; give one for each site.")
     if len(weight) > MOST_SITES:
         raise ThalwegError(
@@ -160,7 +165,7 @@ def _check(
             "estimate one stratum or region at a time."
         )
     faults = (
-        (~(np.isfinite(weight) & (weight > 0)), "has no positive weight"),
+        (~(np.isfinite(weight) & (weight > 0)) & inside, "has no positive weight"),
         (is_missing(response) & inside, "has no response"),
     )
     for bad, fault in faults:
@@ -168,7 +173,7 @@ def _check(
             raise ThalwegError(
                 f"Site {listing(np.flatnonzero(bad) + 1)} {fault}; give it one or leave it out."
             )
-    numbers = weight if is_text(response) else np.concatenate([weight, response[inside]])
+    numbers = weight[inside] if is_text(response) else np.array([weight, response])[:, inside]
     if (largest := np.abs(numbers).max(initial=0)) > _LARGEST:
         raise ThalwegError(
             f"A response or weight is {largest:g} in size; if that stands for no data, empty it."
@@ -180,79 +185,13 @@ def _check(
         )
 
 
-class _Design:
-    """The weights, strata and neighbourhoods of the whole sample."""
-
-    def __init__(
-        self,
-        weight: np.ndarray,
-        strata: Groups,
-        xy: np.ndarray | None,
-        confidence: float,
-        progress: Progress,
-    ) -> None:
-        self.weight, self.strata, self.progress = weight, strata, progress
-        self.tail = (1 + confidence) / 2
-        self.is_local, self.went_negative = xy is not None, False
-        self.rows = [np.flatnonzero(strata.index == i) for i in range(len(strata.names))]
-        self.neighbourhoods: list[csr_matrix | None] = []
-        for rows in self.rows:
-            progress.check()
-            if xy is None or len(rows) < NEIGHBOURS:
-                self.neighbourhoods.append(None)
-            else:
-                self.neighbourhoods.append(local_weights(xy[rows], weight[rows]))
-        sizes = dict(zip(strata.names, map(len, self.rows)))
-        if lone := [name for name, size in sizes.items() if size == 1]:
-            progress.warn(
-                f"The stratum {listing(lone)} has one site, whose variance is taken from its "
-                "difference to the whole sample; merge it with a similar stratum for a better one."
-            )
-        small = [name for name, size in sizes.items() if 1 < size < NEIGHBOURS]
-        if small and xy is not None:
-            progress.warn(
-                f"The stratum {listing(small)} has fewer than {NEIGHBOURS} sites, so its part of "
-                "the error is the srs one."
-            )
-
-    def variances(self, values: np.ndarray, recentred: np.ndarray) -> np.ndarray:
-        """The chosen and the srs variance of the weighted sum of each column of `values`.
-
-        For the local variance, the `recentred` strata are taken about their own weighted mean.
-        """
-        self.progress.check()
-        result = np.zeros((2, values.shape[1]))
-        terms = self.weight[:, None] * values
-        for rows, neighbourhoods, recentre in zip(self.rows, self.neighbourhoods, recentred):
-            own, weight = terms[rows], self.weight[rows]
-            if len(rows) == 1:
-                overall = terms.sum(axis=0) / self.weight.sum()
-                result += (own[0] - weight[0] * overall) ** 2
-                continue
-            chosen = plain = random_variance(own)
-            if self.is_local:
-                if recentre:
-                    own = own - np.outer(weight, own.sum(axis=0) / weight.sum())
-                chosen = self._local(neighbourhoods, own)
-            result += (chosen, plain)
-        return result
-
-    def _local(self, neighbourhoods: csr_matrix | None, terms: np.ndarray) -> np.ndarray:
-        plain = random_variance(terms)
-        local = plain if neighbourhoods is None else local_variance(neighbourhoods, terms)
-        negative = local < -1e-9 * plain
-        self.went_negative |= bool(negative.any())
-        return np.where(negative, plain, np.maximum(local, 0))
-
-
 class _Domain:
     """A part of the population. Sites outside it count as zeros, since its size is random too."""
 
-    def __init__(self, design: _Design, members: np.ndarray) -> None:
+    def __init__(self, design: Design, members: np.ndarray, confidence: float) -> None:
         self.design, self.members, self.weight = design, members, design.weight[members]
-        counts = np.bincount(design.strata.index[members], minlength=len(design.rows))
-        self.whole_strata = counts == [len(rows) for rows in design.rows]
-        self.degrees_of_freedom = len(members) - np.count_nonzero(counts)
+        self.tail, self.whole_strata = (1 + confidence) / 2, design.strata_within(members)
+        self.degrees_of_freedom = len(members) - len(np.unique(design.strata.index[members]))
 
     def by_value(self, response: np.ndarray, percents: Sequence[float]) -> dict[str, Estimate]:
         levels = np.unique(response)
@@ -291,7 +230,7 @@ class _Domain:
         value = np.interp(share, cdf, levels)
         # A percentile that falls on an observed value may be rounded to just below it.
         above = response[:, None] > np.interp(share + 1e-12, cdf, levels)
-        quantile = stdtrit(self.degrees_of_freedom or np.nan, self.design.tail)
+        quantile = stdtrit(self.degrees_of_freedom or np.nan, self.tail)
         margin = quantile * self.mean(above).se_srs
         lower, upper = (np.interp(share + sign * margin, cdf, levels) for sign in (-1, 1))
         se = (upper - lower) / (2 * quantile)
@@ -315,7 +254,7 @@ class _Domain:
     def _estimate(
         self, value: np.ndarray, errors: np.ndarray, at: Sequence[Any], limits: tuple[float, float]
     ) -> Estimate:
-        margins = ndtri(self.design.tail) * errors
+        margins = ndtri(self.tail) * errors
         lower, upper = np.clip([value - margins, value + margins], *limits)
         value = np.clip(value, *limits)
         return Estimate(value, errors[0], lower[0], upper[0], errors[1], (lower[1], upper[1]), at)

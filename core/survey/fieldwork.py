@@ -18,6 +18,7 @@ from ..progress import QUIET, Progress
 from .groups import Groups
 
 SAMPLED, NON_TARGET, DENIED, UNUSED = STATUSES = ("sampled", "non-target", "denied", "unused")
+STATUS_FIELD, EVALUATED_WEIGHT_FIELD = "evalstatus", "wgt_eval"
 DESIGN_FIELDS = ("siteID", "order", "stratum", "ip", "ip_over", "n_base")
 """The fields of a drawn sample that the adjustment reads."""
 
@@ -50,11 +51,17 @@ class Tally:
 
 
 @dataclass(frozen=True, eq=False)
-class Adjustment:
+class Fieldwork:
+    """What became of each site."""
+
     status: np.ndarray
     """One of `STATUSES` for each site."""
     evaluated_weight: np.ndarray
     """The part of the frame that each evaluated site stands for; 0 if unused."""
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment(Fieldwork):
     weight: np.ndarray
     """The part of the target population that each sampled site stands for; 0 for the others."""
     is_next: np.ndarray

@@ -35,6 +35,7 @@ def test_candidates_lend_their_places_and_attributes(network):
 def test_the_design_arrives_styled_by_part(network, project):
     layer = project.mapLayer(run_and_load("heuristicdesign", NETWORK=network, SIZE=12)["OUTPUT"])
     assert [item.value() for item in layer.renderer().categories()] == ["outlet", "headwater"]
+    assert layer.name() == "Headwaters with few pairs (H1)"
 
 
 def test_designs_and_samples_go_straight_into_the_evaluation(network):
@@ -46,4 +47,5 @@ def test_designs_and_samples_go_straight_into_the_evaluation(network):
     parameters = {"NETWORK": network, "MODEL": model, "DESIGNS": designs, "DRAWS": 8}
     table = run("evaluatedesigns", UTILITY="D", REPORT=None, **parameters)["OUTPUT"]
     assert values(table, "n").tolist() == [12, 12]
+    assert values(table, "design")[0] == "Headwaters with few pairs (H1)"
     assert np.all(values(table, "efficiency") > 0)

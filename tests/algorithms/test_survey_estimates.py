@@ -57,6 +57,7 @@ def test_text_gives_proportions_and_the_report_keeps_it_text():
     report = Path(result["REPORT"]).read_text()
     assert "&lt;b&gt;good" in report
     assert "<b>" not in report
+    assert "basin = é (6 sites)" in report
 
 
 def test_a_table_needs_no_coordinates_for_srs():
@@ -129,6 +130,10 @@ def test_a_season_from_the_draw_to_the_estimate(project):
     result = run("surveyestimates", log, INPUT=adjusted, RESPONSE="depth", REPORT=None)
     assert (result["MEAN"], result["TOTAL"]) == pytest.approx((3, 27_000))
     assert rows_of(result, "extent", "se") > 1000
+    assert not log.warnings
+    fill(adjusted, "km", (values(adjusted, "wgt") / 1000).tolist())
+    in_km = estimate(adjusted, log, RESPONSE="depth", WEIGHT_FIELD="km")
+    assert 1000 * in_km["TOTAL_SE"] == pytest.approx(result["TOTAL_SE"])
     assert not log.warnings
 
 

@@ -4,7 +4,7 @@ import pytest
 from support.data import reference_json, reference_table
 from support.surveys import scattered
 from thalweg.core.errors import ThalwegError, ThalwegWarning
-from thalweg.core.survey import Frame, grts, survey_estimates
+from thalweg.core.survey import Frame, adjust_weights, grts, survey_estimates
 from thalweg.core.survey.variance import local_weights
 
 CASES = ["equal", "unequal", "stratified"]
@@ -139,6 +139,67 @@ def test_subpopulations_add_up_and_their_size_is_uncertain():
     assert a["total"].value + b["total"].value == pytest.approx(whole["total"].value)
     assert a["mean"].value == pytest.approx(1.5)
     assert a["extent"].se == pytest.approx(50 * np.sqrt(0.4 * 0.6 / 9))
+
+
+def test_subpopulations_match_spsurvey_but_for_the_local_error_of_their_size():
+    """The figures are those of cont_analysis in spsurvey 5.5.1, with subpops = "category"."""
+    table = reference_table("survey/sample_unequal.csv")
+    xy, parts = np.column_stack([table["x"], table["y"]]), table["category"]
+    high = survey_estimates(
+        table["response"], table["weight"], xy, subpopulations=parts, percents=[25, 50]
+    )[1]
+    assert [high["mean"].value, high["total"].value] == [close(239.02584906), close(15202.044)]
+    assert [high["mean"].se_srs, high["total"].se_srs] == [close(33.59535067), close(3765.734357)]
+    assert high["percentile"].value == close([121.94625, 198.45444444])
+    assert high["percentile"].se == close([22.63355951, 50.92151517])
+    alone = estimates_of("unequal", rows=parts == "high")
+    assert [alone["mean"].se, alone["total"].se] == [close(21.37242855), close(1935.191317)]
+    assert high["total"].se > 1.3 * alone["total"].se
+
+
+def season(sample, status, response, unit=1.0, **options):
+    adjusted = adjust_weights(sample.columns, status)
+    response = np.where(adjusted.status == "sampled", response, np.nan)
+    return survey_estimates(
+        response, adjusted.weight / unit, sample.xy, fieldwork=adjusted, percents=[], **options
+    )[0]
+
+
+def test_denied_sites_count_in_the_error_of_the_extent_whatever_the_unit():
+    sample = grts(Frame.of_lines([[(0, 0), (1000, 0)]]), 20, oversample=20, seed=1)
+    status = ["sampled"] * 6 + ["denied"] * 9 + ["non-target"] * 5 + [None] * 20
+    for unit in (1.0, 1000.0):
+        found = season(sample, status, np.arange(40.0), unit, variance="srs")
+        assert unit * found["extent"].value == pytest.approx(750)
+        assert unit * found["extent"].se == pytest.approx(1000 * np.sqrt(0.75 * 0.25 / 19))
+        assert found["mean"].se == pytest.approx(np.sqrt(20 / 19 * 6 * np.var(range(6))) / 6)
+
+
+def test_one_sampled_site_among_denied_ones_is_not_taken_as_exact():
+    sample = grts(Frame.of_points(scattered(16)), 8, strata=["a", "b"] * 8, seed=1)
+    status, response = ["sampled"] * 5 + ["denied"] * 3, [1.0] * 4 + [5.0] * 4
+    with pytest.warns(ThalwegWarning, match="b has one site"):
+        found = season(sample, status, response, strata=sample.stratum)
+    assert found["total"].se == pytest.approx(8 * (5 - 3))
+
+
+def test_errors_match_the_spread_of_repeated_seasons_with_denied_and_non_target_sites():
+    rng = np.random.default_rng(1)
+    xy = rng.random((4000, 2))
+    response, target = 5 + np.sin(5 * xy[:, 0]) + np.cos(7 * xy[:, 1]), xy @ [1, 0.3] > 0.5
+    frame, runs = Frame.of_points(xy), []
+    for seed in range(200):
+        row = (sample := grts(frame, 80, oversample=400, seed=seed)).row
+        status = np.where(rng.random(480) < 0.4, "denied", "sampled").astype(object)
+        status[~target[row]] = "non-target"
+        status[np.searchsorted(np.cumsum(status == "sampled"), 80) + 1 :] = None
+        found = season(sample, status, response[row])
+        runs.append([(found[name].value[0], found[name].se[0]) for name in ("mean", "total")])
+    (value, error), spread = np.mean(runs, axis=0).T, np.std(runs, axis=0)[:, 0]
+    truth = [response[target].mean(), response[target].sum()]
+    assert np.all(np.abs(value - truth) < 3.5 * spread / np.sqrt(200))
+    # From the sampled and non-target sites alone, these ratios are about 0.7 and 1.5.
+    assert error / spread == pytest.approx(1, abs=0.17)
 
 
 def test_a_large_offset_costs_the_error_no_digits():

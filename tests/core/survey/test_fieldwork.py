@@ -137,6 +137,21 @@ def test_missing_responses_are_counted_with_their_share():
         assert len(respondents(table([1, None, 3, 4, None, None])).rows) == 3
 
 
+def test_a_measured_replacement_without_a_status_is_reported():
+    marks = {"evalstatus": statuses(6, sampled=4), "wgt_eval": [250] * 4 + [0] * 2}
+    with pytest.warns(ThalwegWarning, match=r"not marked as sampled \(Site-5\)"):
+        respondents(table([1, 2, 3, 4, 5, None], wgt=marks["wgt_eval"], **marks))
+
+
+def test_strata_that_were_not_chosen_and_a_census_are_reported():
+    plain = {"z": np.ones(4), "wgt": np.ones(4), "Stratum": as_column(list("aabb"))}
+    with pytest.warns(ThalwegWarning, match="'stratum' is not used"):
+        assert respondents(plain).strata is None
+    census = grts(Frame.of_points(scattered(5)), 5, seed=1).columns
+    with pytest.warns(ThalwegWarning, match="finite population correction"):
+        respondents({name: as_column(c) for name, c in {**census, "z": range(5)}.items()})
+
+
 def test_a_part_of_the_base_sample_is_reported():
     part = {name: column[:3] for name, column in table(range(6)).items()}
     with pytest.warns(ThalwegWarning, match="totals and extents are off"):
@@ -151,6 +166,7 @@ def test_a_part_of_the_base_sample_is_reported():
         (range(6), {"evalstatus": statuses(6, denied=1), "wgt_eval": [1] * 6}, "does not fit"),
         (range(6), {"wgt": [1, -2, 1, 1, 1, 1]}, "negative at Site-2"),
         (range(6), {"wgt": [1, None, 1, 1, 1, 1]}, "empty at Site-2"),
+        (range(6), {"wgt": [1, np.inf, 1, 1, 1, 1]}, "infinite at Site-2"),
     ],
 )
 def test_weights_that_do_not_fit_the_fieldwork_are_refused(response, changes, message):

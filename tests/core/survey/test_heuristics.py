@@ -131,3 +131,12 @@ def test_sites_move_to_different_candidates_on_their_own_reaches():
         nearest_candidates(design, generate_sites(NETWORK, "reach"))
     with pytest.raises(ThalwegError, match="from 9 candidates"):
         nearest_candidates(design, candidates.take(slice(9)))
+
+
+@pytest.mark.parametrize("code", ["H3", "U1", "C3"])
+def test_clusters_keep_off_stubs_while_there_are_other_reaches(code):
+    is_stub = NETWORK.length < 700
+    assert is_stub.sum() > 5
+    for seed in range(10):
+        sites = heuristic_design(NETWORK, code, 24, cluster_distance=3500, seed=seed)
+        assert not is_stub[sites.reach[sites.columns["part"] != "outlet"]].any()
