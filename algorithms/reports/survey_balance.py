@@ -49,8 +49,9 @@ def balance_report(balance: Balance, warnings: Sequence[str]) -> str:
 
 def plot_balance(axes: Axes, balance: Balance) -> None:
     edges = np.histogram_bin_edges(np.concatenate([balance.random, balance.grts]), 30)
-    axes.hist(balance.random, edges, color=GREY, alpha=0.7, label="Random samples")
-    axes.hist(balance.grts, edges, color=BLUE, alpha=0.7, label="GRTS samples")
+    for name, values, colour in (("Random", balance.random, GREY), ("GRTS", balance.grts, BLUE)):
+        label = f"{name} samples"
+        axes.hist(values, edges, histtype="stepfilled", color=colour, alpha=0.7, label=label)
     axes.axvline(balance.zeta, color=RED, linewidth=2, label="These sites")
     axes.set(xlabel="Spatial balance (lower is more even)", ylabel="Samples", xlim=(0, None))
     axes.legend(frameon=False)

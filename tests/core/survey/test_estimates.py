@@ -178,8 +178,9 @@ def test_denied_sites_count_in_the_error_of_the_extent_whatever_the_unit():
 def test_one_sampled_site_among_denied_ones_is_not_taken_as_exact():
     sample = grts(Frame.of_points(scattered(16)), 8, strata=["a", "b"] * 8, seed=1)
     status, response = ["sampled"] * 5 + ["denied"] * 3, [1.0] * 4 + [5.0] * 4
-    with pytest.warns(ThalwegWarning, match="b has one site"):
+    with pytest.warns(ThalwegWarning) as caught:
         found = season(sample, status, response, strata=sample.stratum)
+    assert "b has one site" in str(caught[-1].message)
     assert found["total"].se == pytest.approx(8 * (5 - 3))
 
 
@@ -198,7 +199,7 @@ def test_errors_match_the_spread_of_repeated_seasons_with_denied_and_non_target_
     (value, error), spread = np.mean(runs, axis=0).T, np.std(runs, axis=0)[:, 0]
     truth = [response[target].mean(), response[target].sum()]
     assert np.all(np.abs(value - truth) < 3.5 * spread / np.sqrt(200))
-    # From the sampled and non-target sites alone, these ratios are about 0.7 and 1.5.
+    # The local variance runs a little low, and 200 seasons give a spread to about 5 %.
     assert error / spread == pytest.approx(1, abs=0.17)
 
 
