@@ -168,12 +168,17 @@ def _repaired(layer: Layer, progress: Progress) -> Layer:
 def _valid_part(rings: list[np.ndarray]) -> QgsGeometry:
     """Ring by ring, as `makeValid` on a whole feature makes a hole where two parts overlap."""
     outlines = (_geometry(polygon_layer(ring, Crs()).geometries[0]) for ring in rings)
-    shell, *holes = (outline.makeValid().buffer(0, 1) for outline in outlines)
-    part = shell
-    for hole in (hole for hole in holes if not hole.isEmpty()):
-        # A ring that is filed as a hole but lies outside is an island.
-        part = part.difference(hole) if shell.intersects(hole) else part.combine(hole)
-    return part
+    shell, *others = (outline.makeValid().buffer(0, 1) for outline in outlines)
+    if not (others := [other for other in others if not other.isEmpty()]):
+        return shell
+    # A ring that is filed as a hole but lies outside is an island.
+    engine = QgsGeometry.createGeometryEngine(shell.constGet())
+    engine.prepareGeometry()
+    inside = [engine.intersects(other.constGet()) for other in others]
+    holes = [other for other, is_hole in zip(others, inside) if is_hole]
+    islands = [other for other, is_hole in zip(others, inside) if not is_hole]
+    part = shell.difference(QgsGeometry.unaryUnion(holes)) if holes else shell
+    return QgsGeometry.unaryUnion([part, *islands])
 
 
 def _geometry(wkb: bytes) -> QgsGeometry:

@@ -196,7 +196,8 @@ class SurveyTable:
             if (strata.sums(~over)[strata.index] != get_numbers(self.columns, "n_base")).any():
                 self.progress.warn(
                     "The table does not have one row for each site of the base sample, so totals "
-                    f"and extents are off; for a panel or a part of the sample, first {_ADJUST}."
+                    "and extents are off unless it is one whole subpopulation; for a panel or "
+                    f"another part of the sample, first {_ADJUST}."
                 )
         if over.any():
             say = self.progress.warn if (over & answered).any() else self.progress.info

@@ -234,8 +234,9 @@ def ring(x, y, side):
         (f"({ring(0, 0, 10)}, {ring(1, 1, 4)}, {ring(3, 3, 4)})", 72),
         (f"({ring(0, 0, 10)}, {ring(8, 0, 4)})", 92),
         (f"({ring(0, 0, 10)}, {ring(20, 0, 4)}, (1 1, 2 2, 1 1, 1 1))", 116),
+        (f"((1 1, 2 2, 3 3, 1 1), {ring(20, 0, 4)}), ({ring(0, 0, 10)})", 116),
     ],
-    ids=["overlapping", "nested", "repeated", "overlapping holes", "hole on the edge", "island"],
+    ids=["overlapping", "nested", "repeated", "two holes", "edge hole", "island", "flat shell"],
 )
 def test_repair_keeps_the_area_that_the_parts_cover(parts, area):
     layer = make_layer("MultiPolygon", [f"MultiPolygon({parts})"])

@@ -155,6 +155,8 @@ def test_subpopulations_match_spsurvey_but_for_the_local_error_of_their_size():
     alone = estimates_of("unequal", rows=parts == "high")
     assert [alone["mean"].se, alone["total"].se] == [close(21.37242855), close(1935.191317)]
     assert high["total"].se > 1.3 * alone["total"].se
+    large = reference_table("survey/sample_stratified.csv")["category"] == "large"
+    assert estimates_of("stratified", rows=large)["mean"].se == close(14.1141800889)
 
 
 def season(sample, status, response, unit=1.0, **options):
