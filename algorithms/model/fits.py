@@ -101,6 +101,7 @@ def write_fit(
             semivariances = torgegram(
                 replace(sites, columns={"residual": diagnostics["residual"]}),
                 "residual",
+                classes=10,
                 most_sites=_TORGEGRAM_SITES,
                 progress=Progress(is_cancelled=job.progress.is_cancelled),
             )

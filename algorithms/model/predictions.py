@@ -8,7 +8,7 @@ from typing import Any
 from ...core.columns import Columns, get_column
 from ...core.errors import ThalwegError
 from ...core.model import Model
-from ...core.model.pairs import has_column
+from ...core.model.pairs import POSITIONAL, has_column
 from ...core.model.pieces import borrow_columns
 from ...core.network.sites import Sites
 from ..shared import parameters as p
@@ -65,11 +65,9 @@ class StreamCovariates:
         self._network = network
         points = read_optional_sites(job, "POINTS", network)
         self._points = None if points is None else points.sites
-        # The position decides these; a reach's upDist is that of its upper end.
-        own = {"updist", "afv", "rid", "netid", "locid"}
-        names = [
-            n for n in (*model.target_fields, *model.covariance.random) if n.casefold() not in own
-        ]
+        # A reach's own upDist is that of its upper end, so it must not be copied.
+        wanted = (*model.target_fields, *model.covariance.random)
+        names = [name for name in wanted if name.casefold() not in POSITIONAL]
         self._borrowed = [n for n in names if self._points and has_column(self._points, n)]
         self._copied = [n for n in names if n not in self._borrowed and network.layer.has(n)]
         for name in set(names) & set(model.target_fields) - {*self._borrowed, *self._copied}:

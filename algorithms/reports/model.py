@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.columns import Columns
+from ...core.columns import Columns, is_missing
 from ...core.errors import counted
 from ...core.model.covariance import kind_of, title_of
 from ...core.model.diagnostics import COVERAGE_LEVELS, variance_shares
@@ -206,12 +206,14 @@ def _cross_validation(page: Page, model: Model, diagnostics: Columns) -> None:
     page.figure(
         draw,
         "Left: points should lie along the line. Right: about one in twenty should lie outside "
-        "the dotted lines, with no trend and no funnel.",
+        "the dotted lines, with no trend and no funnel."
+        + " Small counts and 0/1 data form bands, which is no fault."
+        * (model.family != GAUSSIAN),
     )
 
 
 def _ranking(page: Page, ranking: Columns) -> None:
-    shown = [name for name in _RANKING if name in ranking]
+    shown = [name for name in _RANKING if name in ranking and not is_missing(ranking[name]).all()]
     rounded = {"aic": 2, "delta_aic": 2, "aic_weight": 3}
     columns = [ranking[n].round(rounded[n]) if n in rounded else ranking[n] for n in shown]
     page.table(

@@ -38,9 +38,10 @@ def plot_torgegram(axes: Axes, columns: Columns) -> None:
             axes.plot(x, y, color=colour, linewidth=0.8, alpha=0.5)
             size = 8 + 60 * pairs[rows] / pairs.max()
             axes.scatter(x, y, s=size, c=colour, marker=shape, label=label)
-    axes.set(xlabel="Distance (km)", ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="Distance (km)", ylabel="Semivariance", xlim=(0, None))
     if len(kind):
-        axes.legend(frameon=False, fontsize="small")
+        axes.set_ylim(0, 1.35 * gamma.max() or 1)  # room for the legend
+        axes.legend(frameon=False, fontsize="small", loc="upper left", labelspacing=0.2)
 
 
 def plot_cross_validation(axes: Axes, columns: Columns) -> Any:

@@ -16,13 +16,14 @@ from ..network.sites import Sites
 LOCATION = "locid"
 """Each layer numbers `locID` afresh, so as a grouping it means "at the same place"."""
 
-_DERIVED = {
+POSITIONAL = {
     "rid": lambda sites: sites.network.rid[sites.reach],
     "netid": lambda sites: sites.network.net_id[sites.reach],
     "updist": lambda sites: sites.up_dist,
     "afv": lambda sites: sites.network.afv[sites.reach],
     LOCATION: lambda sites: sites.location + 1,
 }
+"""The site fields that follow from the position, in lower case."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +68,14 @@ class Pairs:
 
 
 def has_column(sites: Sites, name: str) -> bool:
-    return name.casefold() in {*_DERIVED, *(key.casefold() for key in sites.columns)}
+    return name.casefold() in {*POSITIONAL, *(key.casefold() for key in sites.columns)}
 
 
 def site_column(sites: Sites, name: str, owner: str = "the sites") -> np.ndarray:
     """An attribute, or else a site field that follows from the position, such as `upDist`."""
     key = name.casefold()
-    if key in _DERIVED and all(key != other.casefold() for other in sites.columns):
-        return np.asarray(_DERIVED[key](sites), dtype=float)
+    if key in POSITIONAL and all(key != other.casefold() for other in sites.columns):
+        return np.asarray(POSITIONAL[key](sites), dtype=float)
     return get_column(sites.columns, name, owner)
 
 
