@@ -54,4 +54,4 @@ def plot_balance(axes: Axes, balance: Balance) -> None:
         axes.hist(values, edges, histtype="stepfilled", color=colour, alpha=0.7, label=label)
     axes.axvline(balance.zeta, color=RED, linewidth=2, label="These sites")
     axes.set(xlabel="Spatial balance (lower is more even)", ylabel="Samples", xlim=(0, None))
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, ncol=3, loc="lower center", bbox_to_anchor=(0.5, 1.0))
