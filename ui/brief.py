@@ -5,8 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from qgis.core import QgsVectorLayer
+
 from ..algorithms.shared.resources import tr
+from ..algorithms.styles.design import EXISTING
+from ..algorithms.styles.symbols import categorise
 from ..core.design.goal import DRAWS
+from .maps.looks import NEW
 from .runner import Run
 from .workspace import Workspace
 
@@ -35,13 +40,19 @@ class Brief:
     draws: int = DRAWS
 
     @classmethod
-    def from_json(cls, saved: Any) -> Brief:
+    def of_plan(cls, workspace: Workspace) -> Brief:
+        saved = workspace.outcome("design").facts.get("brief")
         saved = saved if isinstance(saved, dict) else {}
         usable = (f.name for f in fields(cls) if type(saved.get(f.name)) is type(f.default))
         return cls(**{name: saved[name] for name in usable})
 
     def unlimited(self) -> Brief:
         return replace(self, budget=0.0, distance=0.0, excluded_layer="")
+
+    def restyle(self, workspace: Workspace) -> None:
+        """Sites that are kept must stand out from the observations that they were among."""
+        if self.kind == REDUCED:
+            workspace.restyle("plan", _style_kept)
 
     def goal(self, workspace: Workspace) -> dict[str, Any]:
         """The parameters that all design algorithms share."""
@@ -78,3 +89,7 @@ def search_run(brief: Brief, workspace: Workspace, more: dict[str, Any]) -> Run:
         algorithm, sites = "optimisedesign", {**brief.sites(workspace), **brief.limits(workspace)}
     parameters = {**brief.goal(workspace), **sites, **more}
     return Run(algorithm, tr("Searching for the best sites…"), parameters, PLAN_OUTPUTS, True)
+
+
+def _style_kept(layer: QgsVectorLayer) -> None:
+    categorise(layer, "role", [(EXISTING, "Site to keep", NEW.symbol())])

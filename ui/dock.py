@@ -13,6 +13,7 @@ from qgis.gui import QgsDockWidget, QgsMapCanvas, QgsMessageBar, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QFrame, QStackedWidget, QVBoxLayout, QWidget
 
+from ..algorithms.shared.plane import Plane
 from ..algorithms.shared.resources import icon, tr
 from ..core.errors import ThalwegError
 from .example import add_example, example_work
@@ -106,13 +107,10 @@ class ThalwegDock(QgsDockWidget):
         return bool(self.runner.run or self._soon.isActive() or any(w.busy for w in workers))
 
     def go_to(self, key: str) -> None:
-        previous = self.step
         self._turn_to(key)
         self._tidy_map()
-        if self.step in self._after(previous) and self.runner.run is None:
-            work = previous.passing_on()
-            if work is not None:
-                self._start(previous, work)
+        if self.step is self.hand_over and self.what_if.editor.pending and not self.runner.run:
+            self._start(self.what_if, self.what_if.saving())
 
     def run(self, step: Step) -> None:
         if self.runner.run is None and not step.obstacle():
@@ -203,11 +201,11 @@ class ThalwegDock(QgsDockWidget):
         self._reset_footer()
         self.runner.start(work, partial(self._keep, step, step.settings()))
 
-    def _show_search(self, xy: Any, crs: Any) -> None:
+    def _show_search(self, xy: Any, plane: Plane) -> None:
         if self.runner.run is not None:
             if not self.search.isVisible():
                 self.workspace.show_only(("network", "observations"))
-            self.search.offer(xy, crs)
+            self.search.offer(plane.from_metres(xy), plane.crs)
 
     def _follow_run(self) -> None:
         if self.runner.run is None and self.search.isVisible():

@@ -29,7 +29,7 @@ from qgis.core import (
     QgsUnitTypes,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QRectF
+from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
 from ..algorithms.shared.resources import tr
@@ -93,7 +93,9 @@ def _new_layout(project: QgsProject) -> QgsPrintLayout:
     _add_page(layout)
     title = _place(QgsLayoutItemLabel(layout), "title", QRectF(_LEFT, _TOP, _WIDTH, 10))
     _set_font(title, 20, bold=True)
-    _set_font(_place(QgsLayoutItemLabel(layout), "summary", QRectF(_LEFT, 25, _WIDTH, 15)), 9)
+    summary = _place(QgsLayoutItemLabel(layout), "summary", QRectF(_LEFT, 25, _WIDTH, 15))
+    summary.setHAlign(Qt.AlignmentFlag.AlignLeft)
+    _set_font(summary, 9)
     view = _place(QgsLayoutItemMap(layout), "map", _MAP)
     view.setFrameEnabled(True)
     view.setFrameStrokeColor(QColor(_RULES))
@@ -161,8 +163,8 @@ def _fill_table(table: QgsLayoutItemAttributeTable, sites: QgsVectorLayer) -> No
     for heading, expression, width in (
         (tr("Site"), "name", 22),
         (tr("Use"), "use", 18),
-        (tr("Latitude"), "to_string(round(lat, 5))", 20),
-        (tr("Longitude"), "to_string(round(lon, 5))", 22),
+        (tr("Latitude"), "lat", 20),
+        (tr("Longitude"), "lon", 22),
         (tr("Field notes"), "''", 88),
     ):
         columns.append(QgsLayoutTableColumn(heading))

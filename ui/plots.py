@@ -89,7 +89,7 @@ class PlotView(QWidget):
         self.picture: _Picture | None = None
         self._plot: tuple[Chart, str] | None = None
         self._row: int | None = None
-        self._message, self._dark = "", False
+        self.message, self._dark = "", False
         self._worker = Worker(self)
         self._worker.failed.connect(self._explain)
         self.setMouseTracking(True)
@@ -112,7 +112,7 @@ class PlotView(QWidget):
         if self.picture is None:
             flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
             painter.setPen(QColor(_LIGHT_INK if self._dark else INK))
-            painter.drawText(self.rect(), flags, self._message)
+            painter.drawText(self.rect(), flags, self.message)
         else:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.drawImage(self._frame(), self.picture.image)
@@ -168,7 +168,7 @@ class PlotView(QWidget):
         self.update()
 
     def _explain(self, message: str) -> None:
-        self.picture, self._message = None, message
+        self.picture, self.message = None, message
         self.update()
 
 

@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ..algorithms.shared.resources import tr
 from ..algorithms.styles.symbols import Style
 from ..core.errors import ThalwegError
-from .state import Outcome, State, read_state, write_state
+from .state import Outcome, State, has_state, read_state, write_state
 
 _GROUP_MARK = "thalweg/group"
 _FILE_MARK = "thalweg-"
@@ -56,15 +56,17 @@ class Workspace(QObject):
     def __init__(self, project: QgsProject, parent: QObject) -> None:
         super().__init__(parent)
         self.project, self.state = project, State()
+        self._in_use = False
+        """A project in which the dock has made nothing, or that it cannot read, is left alone."""
 
     def load(self) -> None:
         """Take up the project's saved state. If that cannot be read, start empty and raise."""
-        self.state = State()
+        self.state, self._in_use = State(), False
         self.state = read_state(self.project)
+        self._in_use = has_state(self.project)
 
     def save(self) -> None:
-        """A project in which the dock has made nothing is left as it is."""
-        if self.state.layers:
+        if self._in_use:
             write_state(self.project, self.state)
 
     def layer(self, role: str) -> QgsVectorLayer | None:
@@ -131,11 +133,12 @@ class Workspace(QObject):
         except OSError as error:
             text = tr("The result cannot be stored ({}); free some disk space and run again.")
             raise ThalwegError(text.format(error.strerror)) from None
+        self._in_use = True
         return str(path)
 
     def prune(self) -> None:
         """Delete the attachments that later runs replaced, unless a copied layer still uses one."""
-        if not self.state.layers:
+        if not self._in_use:
             return
         used = {layer.source().split("|")[0] for layer in self.project.mapLayers().values()}
         used |= set(map(self.file, self.state.files))

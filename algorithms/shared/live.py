@@ -16,7 +16,7 @@ class LiveFeedback(QgsProcessingFeedback):
     """The feedback of a caller that draws a search as it goes, and may end it early."""
 
     improved = pyqtSignal(object, object)
-    """The places of the best design so far, as an (n, 2) array, and their CRS."""
+    """The places of the best design so far, as an (n, 2) array of metres, and their `Plane`."""
 
     stopping = False
 
@@ -25,7 +25,8 @@ def show_design(job: Job, plane: Plane, xy: np.ndarray) -> None:
     """Offer the new sites (metres) of the best design so far. Call it from any thread."""
     feedback: Any = job.feedback
     if isinstance(feedback, LiveFeedback):
-        feedback.improved.emit(plane.from_metres(xy), plane.crs)
+        # Not reprojected here: QGIS crashes when a Python thread that has used a CRS ends.
+        feedback.improved.emit(xy, plane)
 
 
 def should_stop(job: Job) -> bool:

@@ -71,6 +71,7 @@ def perform(script, folder):
 
     from qgis.core import QgsProject
     from qgis.PyQt.QtCore import QTimer
+    from qgis.PyQt.QtWidgets import QApplication
     from qgis.utils import iface
 
     faults = []
@@ -81,6 +82,18 @@ def perform(script, folder):
 
     sys.excepthook = note
 
+    def dismiss():
+        """Nobody is there to answer a question, so one is a failure and not a hang."""
+        dialog = QApplication.activeModalWidget()
+        if dialog is not None:
+            faults.append(f"QGIS asked '{dialog.windowTitle()}'\n")
+            Path(folder, "verdict.txt").write_text("".join(faults))
+            dialog.close()
+
+    watchdog = QTimer(iface.mainWindow())
+    watchdog.timeout.connect(dismiss)
+    watchdog.start(3000)
+
     def act():
         try:
             window = iface.mainWindow()
@@ -90,7 +103,7 @@ def perform(script, folder):
             note(*sys.exc_info())
         sys.stdout.flush()
         Path(folder, "verdict.txt").write_text("".join(faults))
-        QgsProject.instance().setDirty(False)
+        QgsProject.instance().clear()
         iface.actionExit().trigger()
 
     QTimer.singleShot(0, act)

@@ -2,11 +2,15 @@
 
 import time
 
-from qgis.core import QgsPointXY
+from qgis.core import QgsPointXY, QgsProject
+from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QMainWindow
+
+from thalweg.ui.dock import ThalwegDock
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -83,7 +87,10 @@ class User:
         self.wait()
 
     def pixel(self, xy):
-        point = self.canvas.getCoordinateTransform().transform(QgsPointXY(*map(float, xy)))
+        """Of a point in the network's CRS."""
+        settings, layer = self.canvas.mapSettings(), self.dock.network.lines.currentLayer()
+        point = settings.layerToMapCoordinates(layer, QgsPointXY(*map(float, xy)))
+        point = settings.mapToPixel().transform(point)
         return QPoint(round(point.x()), round(point.y()))
 
     def click_map(self, xy):
@@ -106,3 +113,33 @@ class User:
         self.move(end)
         self.release(end)
         self.wait()
+
+
+class Window(QMainWindow):
+    """The parts of the desktop that the dock needs, joined to the project as they are there."""
+
+    def __init__(self):
+        super().__init__()
+        project = QgsProject.instance()
+        self.canvas, self.messages = QgsMapCanvas(), QgsMessageBar(self)
+        self.bridge = QgsLayerTreeMapCanvasBridge(project.layerTreeRoot(), self.canvas, self)
+        project.crsChanged.connect(self._follow_crs)
+        self.setCentralWidget(self.canvas)
+        self.add_dock()
+        self.resize(1060, 600)  # what is left of 1366 x 768 beside the Layers panel
+        self.show()
+
+    def add_dock(self):
+        self.dock = ThalwegDock(self.canvas, self.messages)
+        self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+        self.user = User(self.dock)
+
+    def _follow_crs(self):
+        self.canvas.setDestinationCrs(QgsProject.instance().crs())
+
+    def discard(self):
+        QgsProject.instance().crsChanged.disconnect(self._follow_crs)
+        if not sip.isdeleted(self.dock):
+            self.dock.shut_down()
+        self.canvas.stopRendering()
+        sip.delete(self)

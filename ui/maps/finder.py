@@ -53,10 +53,10 @@ class Finder:
             self.ring.setCenter(point)
             self.ring.show()
 
-    def sees(self, layer: QgsMapLayer) -> bool:
-        """Whether the map shows some of the layer, at a useful size."""
+    def is_within(self, layer: QgsMapLayer) -> bool:
+        """Whether the map is zoomed in on a part of the layer."""
         view, extent = self._canvas.extent(), self._extent(layer)
-        return bool(view.intersects(extent) and view.area() < 30 * extent.area())
+        return bool(view.intersects(extent) and view.area() < extent.area())
 
     def show_all(self, layer: QgsMapLayer | None) -> None:
         self.clear()

@@ -21,6 +21,6 @@ class Look(NamedTuple):
 
 NEW = Look(RED, 4.6, "diamond")
 PINNED = Look(INK, 1.7)
-EXISTING = Look(INK, 2.6)
+EXISTING = Look("white", 2.8, outline=INK)
 BACKUP = Look("white", 3.2, "diamond", RED)
 CANDIDATE = Look("white", 1.4, outline=GREY)

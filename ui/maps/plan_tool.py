@@ -52,7 +52,13 @@ class PlanTool(BorrowingTool):
         self.switch(False)
         self.board, self._before = board, None
 
+    def activate(self) -> None:
+        super().activate()
+        # While a button is down, the canvas keeps keys from its tool.
+        self.canvas().keyPressed.connect(self._escape)
+
     def deactivate(self) -> None:
+        self.canvas().keyPressed.disconnect(self._escape)
         self._give_up()
         super().deactivate()
 
@@ -92,9 +98,7 @@ class PlanTool(BorrowingTool):
 
     def keyPressEvent(self, event: Any) -> None:
         board = self.board
-        if event.key() == Qt.Key.Key_Escape or self._before is not None:
-            self._give_up()
-        elif event.matches(QKeySequence.StandardKey.Undo):
+        if event.matches(QKeySequence.StandardKey.Undo):
             self.undone.emit()
         elif event.matches(QKeySequence.StandardKey.Redo):
             self.redone.emit()
@@ -103,6 +107,10 @@ class PlanTool(BorrowingTool):
                 self.made.emit(board.draft.removing(board.focus))
                 self._rest()
             event.ignore()  # or QGIS would delete the active layer's selected features too
+
+    def _escape(self, event: Any) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self._give_up()
 
     def _target(self, pixel: np.ndarray) -> Spot | None:
         if self._mode == ADD:

@@ -21,7 +21,7 @@ class SearchOverlay(Overlay):
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(canvas, height=5)
         self.sites: Points | None = None
-        self._origins: Points | None = None
+        self.origins: Points | None = None
         self._waiting: Points | None = None
         self._glide = QVariantAnimation()
         self._glide.setStartValue(0.0)
@@ -38,13 +38,13 @@ class SearchOverlay(Overlay):
             self._set_off()
 
     def clear(self) -> None:
-        self.sites = self._origins = self._waiting = None
+        self.sites = self.origins = self._waiting = None
         self._glide.stop()
         self.hide()
 
     def draw(self, painter: QPainter) -> None:
-        if self.sites is not None and self._origins is not None:
-            start, end = self._origins.pixels(self.canvas), self.sites.pixels(self.canvas)
+        if self.sites is not None and self.origins is not None:
+            start, end = self.origins.pixels(self.canvas), self.sites.pixels(self.canvas)
             self.draw_markers(painter, start + self._glide.currentValue() * (end - start), NEW)
 
     def _set_off(self) -> None:
@@ -56,6 +56,6 @@ class SearchOverlay(Overlay):
             # With plain distances, no site that stays in the design has to move.
             arrivals, departures = linear_sum_assignment(cdist(new.xy, self.sites.xy))
             origins[arrivals] = self.sites.xy[departures]
-        self.sites, self._origins = new, Points(origins, new.crs)
+        self.sites, self.origins = new, Points(origins, new.crs)
         self.show()
         self._glide.start()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -32,7 +33,6 @@ _WITHOUT_MODEL = "morris-mitchell"
 class DesignStep(Step):
     KEY = "design"
     MAKES = tuple(PLAN_OUTPUTS.values())
-    SHOWS = ("network", "plan")
 
     def __init__(self, session: Session) -> None:
         introduction = tr(
@@ -117,6 +117,10 @@ class DesignStep(Step):
             return tr("Choose the field of costs; you can add one to the layer Candidate sites.")
         return ""
 
+    def shows(self) -> Collection[str]:
+        replaced = self.done and Brief.of_plan(self.workspace).kind != REDUCED
+        return ("network", "plan") if replaced else ("network", "plan", "observations")
+
     def follow(self) -> None:
         kind, observed = self.kind.value(), self.workspace.layer("observations")
         candidates = self.workspace.layer("candidates")
@@ -145,6 +149,7 @@ class DesignStep(Step):
         return outcome
 
     def finished(self, outcome: Outcome) -> None:
+        Brief(**outcome.facts["brief"]).restyle(self.workspace)
         self.workspace.state.draft = {}
         self.workspace.state.outcomes.pop("what_if", None)
 

@@ -23,7 +23,7 @@ from ..places import Place, PlaceList
 from ..runner import Run, Work
 from ..state import Outcome
 from ..waypoints import TO_VISIT, read_waypoints, style_waypoints, use_label
-from ..widgets import allow, button, plural, row
+from ..widgets import PLAIN, Note, allow, button, plural, row
 from ..workspace import Product
 from .step import Session, Step
 
@@ -52,7 +52,8 @@ class HandOverStep(Step):
         self.open_layout = button(tr("Edit the print layout"), "", self._open_layout)
         self.buttons = row(self.open_folder, self.open_layout, stretch=None)
         self.sites = PlaceList(session.finder)
-        self.add_results(self.buttons, self.sites, grows=self.sites)
+        self.contents = Note(PLAIN)
+        self.add_results(self.contents, self.buttons, self.sites, grows=self.sites)
 
     def action(self) -> str:
         return tr("Export the plan")
@@ -77,6 +78,14 @@ class HandOverStep(Step):
             self.folder.setFilePath(self.workspace.project.homePath() or documents)
 
     def follow(self) -> None:
+        contents = (
+            tr("The folder will hold:"),
+            tr("• waypoints for a GPS or a phone (GPX)"),
+            tr("• a table of the sites (CSV)"),
+            tr("• a map and site list to print (PDF)"),
+            tr("• the reports that justify the plan"),
+        )
+        self.contents.say("" if self.done else "\n".join(contents))
         self.buttons.setVisible(self.done)
         gone = "" if self.written else tr("Export the plan again to write the folder.")
         allow(self.open_folder, gone, tr("Show the exported files."))
@@ -92,8 +101,8 @@ class HandOverStep(Step):
 
     def complete(self, products: dict[str, Product]) -> None:
         # Read back from the GPX file, so that paper and receiver agree on every name.
-        path = write_layer("waypoints", read_waypoints(products["gpx"].path))
-        products["waypoints"] = Product(path, style_waypoints)
+        waypoints = read_waypoints(products["gpx"].path, self.workspace.need("plan").crs())
+        products["waypoints"] = Product(write_layer("waypoints", waypoints), style_waypoints)
 
     def finished(self, outcome: Outcome) -> None:
         workspace, title = self.workspace, self.name.value()
@@ -124,7 +133,7 @@ class HandOverStep(Step):
     def show_results(self) -> None:
         found = rows(self.workspace.layer("waypoints"), "name", "use", "lat", "lon")
         self.sites.fill(
-            Place(use_label(use), f"{name}   {lat or 0:.5f}, {lon or 0:.5f}", spot, use in TO_VISIT)
+            Place(use_label(use), f"{name}   {lat}, {lon}", spot, use in TO_VISIT)
             for spot, name, use, lat, lon in found
         )
 

@@ -108,7 +108,7 @@ class NetworkStep(Step):
         # The network lies exactly on the lines, which would only blur it.
         self.workspace.set_visible(self.lines.currentLayer(), False)
         network = self.workspace.need("network")
-        if not self.session.finder.sees(network):
+        if not self.session.finder.is_within(network):
             self.session.finder.show_all(network)
 
     def show_results(self) -> None:

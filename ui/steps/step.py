@@ -97,10 +97,6 @@ class Step(QWidget):
     def shut_down(self) -> None:
         """The dock is about to be deleted."""
 
-    def passing_on(self) -> Work | None:
-        """What must be run when the user moves on to a later step."""
-        return None
-
     def shows(self) -> Collection[str]:
         return self.SHOWS
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from qgis.core import QgsApplication
@@ -12,11 +11,12 @@ from qgis.core import QgsApplication
 from ...algorithms.shared.resources import icon, tr
 from ...core.errors import ThalwegError
 from ..brief import GRTS, PLAN_OUTPUTS, REDUCED, Brief, search_run
+from ..draft import Spot
 from ..editor import Editor
 from ..features import write_layer
 from ..gauge import Gauge
 from ..maps import plan_tool
-from ..runner import Work
+from ..runner import Run, Work
 from ..state import Outcome
 from ..widgets import CAUTION, Note, Segments, Text, allow, button, plural, row
 from .step import Session, Step
@@ -51,7 +51,7 @@ class WhatIfStep(Step):
 
     @property
     def brief(self) -> Brief:
-        return Brief.from_json(self.workspace.outcome("design").facts.get("brief"))
+        return Brief.of_plan(self.workspace)
 
     @property
     def leads_on(self) -> bool:
@@ -79,7 +79,7 @@ class WhatIfStep(Step):
         return ""
 
     def shows(self) -> Collection[str]:
-        return () if self.editor.board is not None else ("network", "plan")
+        return ("network",) if self.editor.board is not None else ("network", "plan")
 
     def enter(self) -> None:
         if not self._open:
@@ -92,9 +92,6 @@ class WhatIfStep(Step):
         self.editor.set_visible(False)
         if self.editor.board is not None:
             self.workspace.show_only(("network", "plan"))
-
-    def passing_on(self) -> Work | None:
-        return self._search(everything=True) if self.editor.pending else None
 
     def restore(self, choices: dict[str, Any]) -> None:
         self._open = False
@@ -114,7 +111,7 @@ class WhatIfStep(Step):
             editor.open(self.brief)
         ready = editor.board is not None
         if editor.set_visible(self._open and ready and not running):
-            self.workspace.show_only(() if editor.visible else ("network",))
+            self.workspace.show_only(self.shows())
             self._take_tool()
         barred = tr("Wait for the run to end.") if running else "" if ready else self.obstacle()
         for key, (_, tip) in self._modes.items():
@@ -147,37 +144,41 @@ class WhatIfStep(Step):
             self.summary.say("")
 
     def work(self) -> Work:
-        return self._search(everything=False)
+        draft, brief = self.editor.draft, self.brief
+        result = yield self._search(brief, draft.pinned, None if brief.budget else len(draft.sites))
+        return Outcome(result["SUMMARY"])
+
+    def saving(self) -> Work:
+        """Write the draft as the plan: with every site pinned, a search only scores them."""
+        sites, brief, warnings = self.editor.draft.sites, self.brief, []
+        if not sites:
+            raise ThalwegError(tr("The plan has no sites; go back to What if and add one."))
+        words: dict[str, Any] = {"doing": tr("Saving your changes…"), "keeps_best": False}
+        try:
+            result = yield replace(self._search(brief, sites, len(sites)), **words)
+        except ThalwegError as error:
+            if brief == brief.unlimited():
+                raise
+            # What was placed by hand outranks the budget and the least distance.
+            result = yield replace(self._search(brief.unlimited(), sites, len(sites)), **words)
+            warnings.append(tr("The plan is saved, but breaks a limit: {}").format(error))
+        return Outcome(f"{result['SUMMARY']} {tr('It was adjusted by hand.')}", warnings)
 
     def finished(self, outcome: Outcome) -> None:
         # The plan is now this one, and Design shows its plots and its report.
         design = self.workspace.outcome("design")
         design.summary, design.warnings = outcome.summary, outcome.warnings
+        self.brief.restyle(self.workspace)
         self.editor.take_plan()
 
-    def _search(self, everything: bool) -> Work:
-        """Optimise around the pins. With `everything` pinned, that only writes the plan out."""
-        draft, ground, brief = self.editor.draft, self.editor.board.ground, self.brief
-        if not draft.sites and (everything or not brief.budget):
-            raise ThalwegError(tr("The plan has no sites; add one, or undo."))
-        pinned = draft.sites if everything else draft.pinned
-        parameters = {
-            "SIZE": None if brief.budget and not everything else len(draft.sites),
-            "PINNED": write_layer("pinned", ground.layer_at(pinned)) if pinned else None,
-        }
+    def _search(self, brief: Brief, pinned: Collection[Spot], size: int | None) -> Run:
+        draft, ground = self.editor.draft, self.editor.board.ground
+        more: dict[str, Any] = {"SIZE": size}
+        if pinned:
+            more["PINNED"] = write_layer("pinned", ground.layer_at(pinned))
         if draft.excluded:
-            parameters["CANDIDATES"] = write_layer("candidates", ground.open_candidates(draft))
-        search = partial(search_run, workspace=self.workspace, more=parameters)
-        if not everything:
-            return Outcome((yield search(brief))["SUMMARY"])
-        saving: Any = partial(replace, doing=tr("Saving your changes…"), keeps_best=False)
-        try:
-            return Outcome((yield saving(search(brief)))["SUMMARY"])
-        except ThalwegError as error:
-            if brief == brief.unlimited():
-                raise
-            # What was placed by hand outranks the budget and the least distance.
-            return Outcome((yield saving(search(brief.unlimited())))["SUMMARY"], [str(error)])
+            more["CANDIDATES"] = write_layer("candidates", ground.open_candidates(draft))
+        return search_run(brief, self.workspace, more)
 
     def _take_tool(self) -> None:
         if self.editor.visible:
