@@ -53,6 +53,7 @@ class ThalwegDock(QgsDockWidget):
         self.step = self.steps[0]
         self._held = False
         self._lay_out()
+        self._workers = self.findChildren(Worker)
         # Layers come and go in bursts, and the pickers hear of them after we do.
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
@@ -103,8 +104,7 @@ class ThalwegDock(QgsDockWidget):
     @property
     def busy(self) -> bool:
         """Whether anything is still being computed or drawn."""
-        workers = self.findChildren(Worker)
-        return bool(self.runner.run or self._soon.isActive() or any(w.busy for w in workers))
+        return bool(self.runner.run or self._soon.isActive() or any(w.busy for w in self._workers))
 
     def go_to(self, key: str) -> None:
         self._turn_to(key)
@@ -165,7 +165,7 @@ class ThalwegDock(QgsDockWidget):
         self._held = True
         self._remember()
         self.runner.shut_down()
-        for worker in self.findChildren(Worker):
+        for worker in self._workers:
             worker.shut_down()
         for step in self.steps:
             step.shut_down()

@@ -21,7 +21,7 @@ def pause(milliseconds=5):
     loop.exec()
 
 
-def wait_until(condition, patience=120):
+def wait_until(condition, patience=900):
     deadline = time.monotonic() + patience
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

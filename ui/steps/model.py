@@ -13,6 +13,7 @@ from ...algorithms.styles.model import style_prediction, style_uncertainty
 from ...core.errors import ThalwegError
 from ...core.model.covariance import NONE
 from ...core.model.families import FAMILIES
+from ...core.model.file import load_model
 from ...core.model.kernels import KERNELS
 from .. import guesses
 from ..controls import Choice, FieldPicker, FieldsPicker
@@ -173,6 +174,12 @@ class ModelStep(Step):
             {"MODEL": "model", "OUTPUT": "diagnostics", "REPORT": "model_report"},
         )
         outcome, painting = Outcome(fit["SUMMARY"]), {"NETWORK": network, "MODEL": fit["MODEL"]}
+        covariance = load_model(fit["MODEL"]).covariance
+        if covariance.tailup == covariance.taildown == covariance.euclid == NONE:
+            outcome.summary += " " + tr(
+                "It has no spatial part, so it cannot tell good places from poor ones; to design "
+                "a survey, choose the covariance yourself or go without data."
+            )
         for run in (
             Run("torgegram", tr("Making the Torgegram…"), data, {"OUTPUT": "torgegram"}),
             Run(
