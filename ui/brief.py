@@ -11,6 +11,7 @@ from ..algorithms.shared.resources import tr
 from ..algorithms.styles.design import EXISTING
 from ..algorithms.styles.symbols import categorise
 from ..core.design.goal import DRAWS
+from ..core.design.utilities import UTILITIES
 from .maps.looks import NEW
 from .runner import Run
 from .workspace import Workspace
@@ -44,7 +45,8 @@ class Brief:
         saved = workspace.outcome("design").facts.get("brief")
         saved = saved if isinstance(saved, dict) else {}
         usable = (f.name for f in fields(cls) if type(saved.get(f.name)) is type(f.default))
-        return cls(**{name: saved[name] for name in usable})
+        brief = cls(**{name: saved[name] for name in usable})
+        return brief if brief.utility in UTILITIES else replace(brief, utility=cls.utility)
 
     def unlimited(self) -> Brief:
         return replace(self, budget=0.0, distance=0.0, excluded_layer="")
@@ -88,7 +90,8 @@ def search_run(brief: Brief, workspace: Workspace, more: dict[str, Any]) -> Run:
     else:
         algorithm, sites = "optimisedesign", {**brief.sites(workspace), **brief.limits(workspace)}
     parameters = {**brief.goal(workspace), **sites, **more}
-    return Run(algorithm, tr("Searching for the best sites…"), parameters, PLAN_OUTPUTS, True)
+    doing, slow = tr("Searching for the best sites…"), UTILITIES[brief.utility].is_slow
+    return Run(algorithm, doing, parameters, PLAN_OUTPUTS, keeps_best=True, slow=slow)
 
 
 def _style_kept(layer: QgsVectorLayer) -> None:

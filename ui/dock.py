@@ -68,6 +68,7 @@ class ThalwegDock(QgsDockWidget):
             (self.runner.changed, self._follow_run),
             (self.runner.improved, self._show_search),
             (self.runner.failed, self._complain),
+            (self.runner.informed, self.footer.doing.say),
             (self.runner.progressed, self.footer.set_progress),
         ]
         for signal, slot in self._links:
@@ -107,6 +108,7 @@ class ThalwegDock(QgsDockWidget):
         return bool(self.runner.run or self._soon.isActive() or any(w.busy for w in self._workers))
 
     def go_to(self, key: str) -> None:
+        self.session.finder.go_back()
         self._turn_to(key)
         self._tidy_map()
         if self.step is self.hand_over and self.what_if.editor.pending and not self.runner.run:

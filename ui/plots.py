@@ -21,7 +21,7 @@ from ..algorithms.reports.page import figure_png
 from ..algorithms.shared.layer import Layer
 from ..algorithms.shared.reading import read_layer
 from ..algorithms.shared.resources import tr
-from ..algorithms.styles.symbols import INK, RED
+from ..algorithms.styles.symbols import BLUE, INK, RED, SKY
 from ..core.columns import Columns
 from ..core.errors import ThalwegError
 from ..core.progress import Progress
@@ -199,6 +199,7 @@ def _render(
 
 def _suit_theme(figure: Any, ink: str) -> None:
     """No background, and the theme's ink. matplotlib's own settings are shared, so not by them."""
+    from matplotlib.colors import to_hex
     from matplotlib.text import Text
 
     figure.patch.set_alpha(0)
@@ -208,6 +209,12 @@ def _suit_theme(figure: Any, ink: str) -> None:
         for name, spine in axes.spines.items():
             spine.set_color(ink)
             spine.set_visible(name in ("left", "bottom"))
+        if ink == _LIGHT_INK:  # the palette's blue is too dim on a dark ground
+            for line in axes.lines:
+                line.set_color(SKY if to_hex(line.get_color()) == BLUE else line.get_color())
+            for points in axes.collections:
+                if {to_hex(colour) for colour in points.get_facecolor()} == {BLUE}:
+                    points.set_color(SKY)
         if axes.get_legend() is not None:
             axes.get_legend().set_frame_on(False)
     for text in figure.findobj(Text):

@@ -49,6 +49,8 @@ class Run:
     """The role of each destination that is wanted."""
     keeps_best: bool = False
     """Stop ends this run with the best result so far."""
+    slow: bool = False
+    """What it says as it goes, such as how long it will take, is shown."""
 
 
 Result = dict[str, Any]
@@ -57,6 +59,8 @@ Done = Callable[[Outcome, dict[str, Product]], None]
 
 
 class _Feedback(LiveFeedback):
+    informed = pyqtSignal(str)
+
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
@@ -64,6 +68,7 @@ class _Feedback(LiveFeedback):
 
     def pushInfo(self, text: str) -> None:
         QgsMessageLog.logMessage(text, "Thalweg", Qgis.MessageLevel.Info, False)
+        self.informed.emit(text)
 
     def pushWarning(self, text: str) -> None:
         self.warnings.append(text)
@@ -96,6 +101,7 @@ class Runner(QObject):
     changed = pyqtSignal()
     """A run began, was asked to stop, or ended."""
     progressed = pyqtSignal(float)
+    informed = pyqtSignal(str)
     improved = pyqtSignal(object, object)
     failed = pyqtSignal(str)
 
@@ -167,6 +173,8 @@ class Runner(QObject):
         self._flights.append(flight)
         feedback.progressChanged.connect(self.progressed)
         feedback.improved.connect(self.improved)
+        if run.slow:
+            feedback.informed.connect(self.informed)
         task.executed.connect(partial(self._landed, flight))
         QgsApplication.taskManager().addTask(task)
 

@@ -170,7 +170,7 @@ class Segments(QWidget):
             f"QToolButton {{ border: 1px solid {tint(GREY, 110)}; border-radius: 3px; "
             "background: transparent; padding: 0.15em 0; }"
             f"QToolButton:hover, QToolButton:focus {{ background: {tint(SKY, 35)}; }}"
-            f"QToolButton:checked {{ background: {tint(SKY, 80)}; border-color: {BLUE}; }}"
+            f"QToolButton:checked {{ background: {tint(SKY, 55)}; border-color: {BLUE}; }}"
         )
         self.restore(None)
 

@@ -38,7 +38,9 @@ def dock(bench: Bench) -> None:
 
 
 def _spacing(panel: Any) -> int:
-    return int(sum(reach["Length"] for reach in panel.workspace.layer("network").getFeatures()) / TARGETS)
+    return int(
+        sum(reach["Length"] for reach in panel.workspace.layer("network").getFeatures()) / TARGETS
+    )
 
 
 def _search(bench: Bench, user: Any, targets: int) -> None:
@@ -81,6 +83,6 @@ def _drag(bench: Bench, user: Any) -> None:
         user.wait()
     wall, cpu = 1000 * np.array(waits).T
     row.quality = (
-        f"median {np.median(wall):.0f} ms, slowest {wall.max():.0f} ms ({cpu.max():.0f} ms of CPU); "
+        f"median {np.median(wall):.0f} ms, slowest {wall.max():.0f} ms (CPU {cpu.max():.0f} ms); "
         f"efficiency {quick:.2%} while dragging and {editor.score.efficiency:.2%} after the drop"
     )

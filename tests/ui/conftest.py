@@ -44,7 +44,7 @@ def river(qgis_app, tmp_path_factory):
     xy[0] = ORIGIN + network.lines.first[np.argmax(network.lines.first[:, 1])] + (0, 150)
     xy[1] = ORIGIN + network.lines.xy.max(axis=0) + 900
     warmth = 20 - height[sites.reach] / 60 + np.sin(sites.up_dist / 900) + rng.normal(0, 0.2, 22)
-    warmth[0] = warmth.min()  # as befits the source that it was moved to
+    warmth[0] = warmth.min() - 0.5  # as befits the source that it was moved to
     points = make_points(xy, site_id=np.arange(22) + 0.0, temp=warmth, shade=rng.random(22).round())
     folder = tmp_path_factory.mktemp("river")
     for name, layer in (("streams", streams), ("samples", points)):

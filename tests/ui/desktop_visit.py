@@ -39,7 +39,9 @@ def main(iface, folder):
     assert not any(view.indicators(node) for node in nodes)
 
     menu.chains.actions()[0].trigger()
-    (designer,) = (w for w in QApplication.topLevelWidgets() if w.inherits("QgsModelDesignerDialog"))
+    (designer,) = (
+        w for w in QApplication.topLevelWidgets() if w.inherits("QgsModelDesignerDialog")
+    )
     assert designer.model().name() == "From lines to a kriged map"
     designer.close()
 

@@ -37,7 +37,9 @@ def test_lines_to_a_kriged_map(run_chain, observed):
     found = run_chain("kriged_map", **observed)
     streams = found["Kriged streams"]
     assert streams.renderer().classAttribute() == "pred"
-    assert values(streams, "Length").sum() == pytest.approx(values(found["Network"], "Length").sum())
+    assert values(streams, "Length").sum() == pytest.approx(
+        values(found["Network"], "Length").sum()
+    )
     # The water was made to be colder upstream.
     assert np.corrcoef(values(streams, "pred"), values(streams, "upDist"))[0, 1] < -0.7
 

@@ -53,7 +53,10 @@ def test_a_second_export_overwrites_nothing_and_keeps_changes_to_the_layout(
     logo.setId("logo")
     opened[0].addLayoutItem(logo)
     planned.go()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["Sampling plan", "Sampling plan (2)"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "Sampling plan",
+        "Sampling plan (2)",
+    ]
     (layout,) = project.layoutManager().printLayouts()
     assert layout.itemById("logo") is not None
     assert layout.itemById("thalweg map").layers()[0] is step.workspace.layer("waypoints")

@@ -44,9 +44,12 @@ def test_a_repair_is_listed_and_a_click_zooms_to_it(raw, project):
     assert "1 repair made" in step.summary.text()
     group = project.layerTreeRoot().children()[0]
     assert [node.name() for node in group.children()] == ["Repairs and doubts", "Network"]
+    overview = raw.canvas.scale()
     click_row(step.problems, "Line turned round")
     assert centre(raw.canvas) == pytest.approx(coordinates(step.workspace.layer("problems"))[0])
     assert raw.canvas.scale() == pytest.approx(10_000)
+    raw.next()
+    assert raw.canvas.scale() == pytest.approx(overview)
 
 
 def test_a_click_on_the_map_sets_the_outlet_and_clear_forgets_it(raw):

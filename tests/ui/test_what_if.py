@@ -42,7 +42,9 @@ def hand(planned):
 
 
 def same_places(first, second):
-    return len(first) == len(second) and np.allclose(*map(sorted, (first.tolist(), second.tolist())))
+    return len(first) == len(second) and np.allclose(
+        *map(sorted, (first.tolist(), second.tolist()))
+    )
 
 
 def test_the_efficiency_and_the_colours_follow_a_drag(hand):

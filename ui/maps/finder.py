@@ -32,13 +32,14 @@ class Finder:
         self.ring.setIconSize(26)
         self.ring.setPenWidth(3)
         self.ring.setZValue(10)
+        self._overview: QgsRectangle | None = None
         self.clear()
         canvas.destinationCrsChanged.connect(self.clear)
 
     def show(self, spot: QgsReferencedGeometry, zoom: bool) -> None:
         """Bring a place into view, and with `zoom` close enough to judge it."""
         canvas = self._canvas
-        self.clear()
+        self.ring.hide()
         if spot.isEmpty():
             return
         target = canvas.mapSettings().destinationCrs()
@@ -46,6 +47,8 @@ class Finder:
             to_map = QgsCoordinateTransform(spot.crs(), target, QgsProject.instance())
             point = to_map.transform(QgsPointXY(spot.vertexAt(0)))
             if zoom or not canvas.extent().contains(point):
+                if zoom and self._overview is None:
+                    self._overview = canvas.extent()
                 canvas.setCenter(point)
                 if zoom and canvas.scale() > _CLOSE_SCALE:
                     canvas.zoomScale(_CLOSE_SCALE)
@@ -67,7 +70,15 @@ class Finder:
     def _extent(self, layer: QgsMapLayer) -> QgsRectangle:
         return self._canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
 
+    def go_back(self) -> None:
+        """To the view from before the first zoom, so that the next step starts from the river."""
+        if self._overview is not None:
+            self._canvas.setExtent(self._overview)
+            self._canvas.refresh()
+        self.clear()
+
     def clear(self) -> None:
+        self._overview = None
         self.ring.hide()
 
     def shut_down(self) -> None:

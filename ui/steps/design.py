@@ -136,7 +136,8 @@ class DesignStep(Step):
         self.budget.setVisible(self._spends)
         self.count.setVisible(not self._spends)
         units = {OPTIMAL: "", REDUCED: tr("sites to keep")}.get(kind, tr("sites"))
-        self.count.setSuffix(f" {units}".rstrip())
+        if self.count.suffix().strip() != units:  # setting it interrupts typing
+            self.count.setSuffix(f" {units}".rstrip())
 
     def work(self) -> Work:
         brief, size = self._brief(), None if self._spends else self.count.amount()

@@ -61,7 +61,7 @@ class HandOverStep(Step):
     def obstacle(self) -> str:
         if not self.workspace.has("plan"):
             return tr("There is no plan yet; make one under Design.")
-        if self.workspace.state.draft.get("pending"):
+        if self.workspace.state.draft.get("pending") and self.is_current("design", "plan"):
             return tr("Your changes are not in the plan yet; go back to What if and press Next.")
         if not Path(self.folder.filePath()).is_absolute():
             return tr("Choose a folder to save in.")
@@ -114,6 +114,9 @@ class HandOverStep(Step):
             f" - {tr('design report')}.html": workspace.file("design_report"),
             f" - {tr('model report')}.html": workspace.file("model_report"),
         }
+        if not self.is_current("design", "plan"):
+            files.popitem()  # the model may no longer be the plan's
+            outcome.warnings.append(tr("The plan was made before an earlier step last changed."))
         target = _unused(Path(self.folder.filePath()), name)
         with replacing(target) as draft:
             draft.mkdir()

@@ -12,6 +12,7 @@ from ...algorithms.shared.geometry import point_layer
 from ...algorithms.shared.resources import icon, tr
 from ...algorithms.styles.symbols import GREEN, INK, marker
 from ...core.errors import ThalwegError
+from ...core.network.recognition import LINE_FIELD
 from ...core.network.repair.problems import CHECK, KINDS, REPAIRED
 from .. import guesses
 from ..controls import Amount, FieldPicker, LayerPicker
@@ -114,8 +115,8 @@ class NetworkStep(Step):
     def show_results(self) -> None:
         layer = self.workspace.layer("problems")
         self.problems.fill(
-            Place(tr(KINDS[kind].label), str(action), spot, KINDS[kind].status == CHECK)
-            for spot, kind, action in rows(layer, "kind", "action")
+            Place(tr(KINDS[kind].label), _numbered(line, action), spot, KINDS[kind].status == CHECK)
+            for spot, kind, action, line in rows(layer, "kind", "action", LINE_FIELD)
             if kind in KINDS
         )
 
@@ -142,6 +143,10 @@ class NetworkStep(Step):
     def _clear_outlets(self) -> None:
         self.workspace.replace(["outlets"], {})
         self.requested.emit()
+
+
+def _numbered(line: int | None, action: str) -> str:
+    return str(action) if line is None else tr("Line {}: {}").format(line, action)
 
 
 def _style_outlets(layer: QgsVectorLayer) -> None:
