@@ -10,7 +10,7 @@ import numpy as np
 from ...core.columns import get_column
 from ...core.errors import ThalwegError, counted, listing
 from ...core.network.placement import place_sites
-from ...core.network.snapping import ELSEWHERE, rival_reaches, usual_limit
+from ...core.network.snapping import ELSEWHERE, SUSPECT, rival_reaches, usual_limit
 from ...core.network.stored import SITE_FIELDS
 from ..shared import parameters as p
 from ..shared.algorithm import Algorithm
@@ -25,7 +25,6 @@ from .reach_fields import with_reach_fields
 
 _DOUBT_FIELDS = ("ambiguous", "alt_rid", "alt_dist")
 _TOO_FAR, _OFF_THE_MAP, _EMPTY = "no stream within", "coordinates outside the CRS", "no geometry"
-_FAR = 200.0
 _ON_THE_LINE = 1e-6  # metres; lets a largest distance of 0 keep the points that lie on a line
 
 
@@ -142,7 +141,7 @@ def _snapped(
     places = {name: column[near] for name, column in stored.items() if column is not None}
     sites, moved = place_sites(network.network, xy, **places, progress=progress)
     rival = rival_reaches(network.network, xy, sites.reach, moved, progress)
-    ambiguous, far = rival.line >= 0, moved > _FAR
+    ambiguous, far = rival.line >= 0, moved > SUSPECT
     if len(sites):
         progress.info(
             f"Snapped {counted(len(sites), 'site')} at "
@@ -151,7 +150,7 @@ def _snapped(
         )
     if far.any() and not job.given("MAX_DISTANCE"):
         progress.warn(
-            f"Moved {counted(int(far.sum()), 'site')} by over {_FAR:g} m (pid "
+            f"Moved {counted(int(far.sum()), 'site')} by over {SUSPECT:g} m (pid "
             f"{listing(sites.pid[far])}); set the largest distance if that is too far."
         )
     if ambiguous.any():

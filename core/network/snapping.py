@@ -10,6 +10,8 @@ from .network import Network
 
 ELSEWHERE = 2000.0
 """Metres beyond which no error of a receiver or a map explains a point's distance."""
+SUSPECT = 200.0
+"""Metres beyond which a point's move to the stream is warned of."""
 
 _LEAST_LIMIT = 500.0
 _TIMES_MEDIAN = 10.0

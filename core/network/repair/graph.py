@@ -80,8 +80,12 @@ class Graph:
 
     @cached_property
     def last_lines(self) -> np.ndarray:
-        """For each node, how many lines of its piece lead to no other: 1 if it is well drawn."""
+        """For each node, how many lines of its piece lead to no other."""
         return self.per_piece(self.inflows * (self.outflows == 0))
+
+    def well_drawn(self, sources: int) -> np.ndarray:
+        """For each node, whether its piece has at least so many `sources` and one last line."""
+        return (self.last_lines == 1) & (self.per_piece(self.inflows == 0) >= sources)
 
     @cached_property
     def circuit(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 from ...progress import Progress
 from ..tree import Tree
 from .graph import COINCIDENT, Graph, best_of
+from .outlets import FEWEST_AGREEING
 
 _TOUCHING = 0.1  # of the tolerance: too close to be chance
 _SLIP = 0.02  # of its own length: the same, for lines that are short beside the tolerance
@@ -78,7 +79,9 @@ class LooseEnds:
     def _stray_heads(self) -> Joins:
         """Heads near a larger piece, where their own may well be drawn the wrong way."""
         graph = self.graph
-        sound = self.drains | ((graph.last_lines == 1) & (graph.per_piece(self.is_head) > 1))
+        # Who gives outlets does not trust the drawn direction, so then it takes more to be sound.
+        sources = FEWEST_AGREEING if self.is_outlet.any() else 2
+        sound = self.drains | graph.well_drawn(sources)
         length = graph.per_piece(graph.per_node(graph.start, graph.lines.length))
         size = np.where(self.drains, np.inf, length)
         return self._search(

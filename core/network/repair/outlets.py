@@ -13,7 +13,8 @@ from .redrawing import redraw
 
 FARTHEST = 1000.0
 """The metres that an outlet may lie from the nearest line."""
-_FEWEST_AGREEING = 4  # sources that drain to one mouth, for that not to be chance
+FEWEST_AGREEING = 4
+"""The sources that must drain to one mouth, for that not to be chance."""
 
 
 def locate_outlets(graph: Graph, xy: np.ndarray) -> np.ndarray:
@@ -93,8 +94,7 @@ def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarr
         "An outlet was given inside the network, and flow now ends here; "
         "move the point if the mouth is elsewhere.",
     )
-    well_drawn = (graph.last_lines == 1) & (graph.per_piece(graph.inflows == 0) >= _FEWEST_AGREEING)
-    unlikely = well_drawn[node] | (np.hypot(*(graph.xy[node] - xy).T) > FARTHEST)
+    unlikely = graph.well_drawn(FEWEST_AGREEING)[node] | (np.hypot(*(graph.xy[node] - xy).T) > FARTHEST)
     draft.report_nodes(
         "outlet",
         np.unique(node[~far & unlikely & (graph.inflows[node] == 0)]),

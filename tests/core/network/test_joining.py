@@ -183,3 +183,9 @@ def test_two_arms_that_meet_and_part_again_across_gaps_share_one_junction():
     built = build([[(0, 1000), (0, 900)], *upper, *lower, [(0, 100), (0, 0)]])
     assert built.network.parent[1] == built.network.parent[2]
     assert kinds(built) == ["divergence"] * 2 + ["snapped"] * 3
+
+
+def test_a_fork_that_drains_to_one_end_by_chance_is_joined_to_the_river_with_the_outlet():
+    fork = [[(0, 1003), (0, 1500)], [(-300, 1900), (0, 1500)], [(0, 1500), (300, 1900)]]
+    built = build([UPPER, LOWER, SIDE, *fork], outlets=[(0, 0)])
+    assert built.network.parent.tolist() == [1, -1, 1, 0, 3, 3]
