@@ -92,6 +92,7 @@ def build_network(
         draft.report_lines("overlap", find_duplicates(draft.graph), action)
     elif earlier is None or tolerance is not None:
         remove_duplicates(draft)
+        progress.update(0.1)
         join_ends(draft, within, points, progress.part(0.1, 0.6), mouths_only=earlier is not None)
     if repair and len(points):
         split_at_outlets(draft, points, within)

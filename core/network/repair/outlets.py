@@ -94,7 +94,9 @@ def accept_outlets(draft: Draft, xy: np.ndarray, progress: Progress) -> np.ndarr
         "An outlet was given inside the network, and flow now ends here; "
         "move the point if the mouth is elsewhere.",
     )
-    unlikely = graph.well_drawn(FEWEST_AGREEING)[node] | (np.hypot(*(graph.xy[node] - xy).T) > FARTHEST)
+    unlikely = graph.well_drawn(FEWEST_AGREEING)[node] | (
+        np.hypot(*(graph.xy[node] - xy).T) > FARTHEST
+    )
     draft.report_nodes(
         "outlet",
         np.unique(node[~far & unlikely & (graph.inflows[node] == 0)]),
