@@ -88,6 +88,12 @@ class Plane:
             return transform(xy, self.crs, self.local, self.context)
         return xy * self.metres_per_unit
 
+    def bring(self, xy: np.ndarray, layer: Layer, progress: Progress) -> np.ndarray:
+        """Points of another `layer` in metres."""
+        if self.crs.isValid() and not layer.crs.isValid():
+            progress.warn(f"No CRS is set for {layer.title}, so the other layer's is assumed.")
+        return self.to_metres(xy, layer.crs)
+
     def from_metres(self, xy: np.ndarray) -> np.ndarray:
         if self.local is not None:
             return transform(xy, self.local, self.crs, self.context)

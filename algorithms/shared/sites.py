@@ -11,7 +11,7 @@ from ...core.columns import get_column, is_text
 from ...core.errors import ThalwegError, counted, listing
 from ...core.network.placement import place_sites
 from ...core.network.sites import Sites
-from ...core.network.snapping import ELSEWHERE
+from ...core.network.snapping import ELSEWHERE, SUSPECT
 from ...core.network.stored import SITE_FIELDS, site_fields
 from ...core.progress import Progress
 from .geometry import layer_points
@@ -19,8 +19,6 @@ from .job import Job
 from .layer import Layer
 from .networks import NetworkLayer
 from .plane import Plane
-
-_SUSPECT_METRES = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +72,7 @@ def points_in_metres(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The feature and the coordinates of each point; features without one are reported."""
     rows, xy = layer_points(layer)
-    if plane.crs.isValid() and not layer.crs.isValid():
-        progress.warn(f"No CRS is set for {layer.title}, so the network's is assumed.")
-    xy = plane.to_metres(xy, layer.crs)
+    xy = plane.bring(xy, layer, progress)
     placed = np.isfinite(xy).all(axis=1)
     lost = np.setdiff1d(np.arange(len(layer)), rows[placed])
     if len(lost) == len(layer):
@@ -131,7 +127,7 @@ def _on_this_river(
             f"km from any stream (pid {listing(sites.pid[~near])}); if they belong to this river, "
             "run 'Snap sites' with a larger distance."
         )
-    far = near & (distance > _SUSPECT_METRES)
+    far = near & (distance > SUSPECT)
     if far.any():
         progress.warn(
             f"Moved {counted(int(far.sum()), 'site')} of {title} by up to "

@@ -85,9 +85,7 @@ class SnapSites(Algorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         network, progress = read_network(job), job.progress
         layer, given = _one_point_each(_without_verdicts(job.layer("INPUT")))
-        if network.plane.crs.isValid() and not layer.crs.isValid():
-            progress.warn(f"No CRS is set for {layer.title}, so the network's is assumed.")
-        xy = network.plane.to_metres(given, layer.crs)
+        xy = network.plane.bring(given, layer, progress)
         distance = network.network.line_index.nearest(xy, progress=progress).distance
         progress.update(0.3)
         limit = job.number("MAX_DISTANCE")

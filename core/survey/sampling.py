@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ThalwegError, counted, listing
+from ..network.snapping import ELSEWHERE, SUSPECT
 from ..progress import QUIET, Progress
 from ..seeds import generator, resolve_seed
 from .allocation import Stratum, allocate
@@ -20,7 +21,6 @@ from .substitution import Spacing, Spares, with_legacy
 
 METHODS = ("grts", "random")
 BASE, OVER, LEGACY = "base", "over", "legacy"
-_SUSPECT_METRES, _LOST_METRES = 200.0, 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +190,7 @@ def _locate_legacy(frame: Frame, plan: list[Stratum], legacy: Any, progress: Pro
     piece, distance = frame.nearest(xy)
     sampled = np.concatenate([stratum.pieces for stratum in plan])
     # The points of a sparse frame may lie far from the places that they stand for.
-    lost = max(_LOST_METRES, frame.bounds()[1] / np.sqrt(len(frame)) if frame.FINITE else 0)
+    lost = max(ELSEWHERE, frame.bounds()[1] / np.sqrt(len(frame)) if frame.FINITE else 0)
     faults = (
         (distance > lost, f"is over {lost:,.0f} m from the frame"),
         (~np.isin(piece, sampled), "lies in a part of the frame that gets no sites"),
@@ -201,7 +201,7 @@ def _locate_legacy(frame: Frame, plan: list[Stratum], legacy: Any, progress: Pro
                 f"Legacy site {listing(np.flatnonzero(bad) + 1)} {fault}; "
                 "correct its position or leave it out."
             )
-    if len(far := np.flatnonzero(distance > _SUSPECT_METRES)):
+    if len(far := np.flatnonzero(distance > SUSPECT)):
         progress.warn(
             f"Legacy site {listing(far + 1)} is up to {distance.max():,.0f} m from the frame, and "
             "is counted with the nearest feature."
