@@ -107,7 +107,7 @@ def write_design(
 ) -> dict[str, Any]:
     """Write every output that is wanted, and return the results. `role` is the chosen sites'."""
     if design.outcome.stopped:
-        job.progress.warn("The search was stopped early, so a better design may exist.")
+        job.progress.warn("The search was stopped early, so this is only the best design so far.")
     baselines: list[Baseline] = []
     if (job.wants("REPORT") or job.wants("COMPARISON")) and design.size < len(design.rules.open):
         baselines = compare_design(design, SAMPLERS, progress=job.progress.part(0.9, 1))

@@ -24,7 +24,7 @@ Sampler = Callable[[np.ndarray, int, int], np.ndarray]
 """Takes coordinates, a sample size and a seed, and returns the positions of a sample."""
 
 REPLICATES = 20
-_SECONDS = 1.0
+_SECONDS = 0.4
 _BATCHES = 8
 _BASELINE_STREAM = 3
 
@@ -129,7 +129,9 @@ def evaluate_designs(
             members = [index for index, other in enumerate(sizes) if other == size]
             shifted = {kind: [s + starts[-1] for s in drawn] for kind, drawn in of_size.items()}
             share = progress.part(*(0.5 + k / len(samples) / 2 for k in (done, done + 1)))
-            found = _baselines(objective, [chosen[k] for k in members], shifted, _SECONDS, share)
+            found = _baselines(
+                objective, [chosen[k] for k in members], shifted, _SECONDS / len(samples), share
+            )
             for index, each in zip(members, found):
                 baselines[index] = each
     utility = values @ objective.weights

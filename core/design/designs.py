@@ -22,7 +22,7 @@ from .spacing import Spacing
 
 _CURVE_SECONDS = 90.0
 _TABLE_SECONDS = 40.0
-_SIDE_SECONDS = 0.4  # for figures that describe a design and do not choose it
+_SIDE_SECONDS = 0.3  # for figures that describe a design and do not choose it
 _NO_CONSTRAINTS, _NO_WATCH = Constraints(), Watch()
 
 

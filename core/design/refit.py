@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import ThalwegError
 from ..model.covariance import kind_of
 from ..model.pairs import Pairs
-from ..network.sites import SAME_PLACE
 from ..parallel import blocks
 from ..progress import QUIET, Progress
 from ..seeds import generator
@@ -50,6 +51,14 @@ class Refit(Utility):
         return _Refits(self, goal, self.guide.objective(goal, beliefs, frame))
 
 
+class _Simulation(NamedTuple):
+    truth: Scenario
+    design: np.ndarray
+    rows: np.ndarray
+    noise: np.ndarray
+    start: np.ndarray
+
+
 class _Refits(Objective):
     exact_tables = False
 
@@ -80,12 +89,14 @@ class _Refits(Objective):
         found = []
         for index, scenario in enumerate(self._scenarios):
             simulations = []
+            # A fit that began at the truth would flatter a design that learns nothing.
+            starts = generator(self._goal.seed, _NOISE_STREAM).normal(size=scenario.scales.shape)
             for design in designs:
                 rows = _in_stream_order(scenario, design)
                 noise = _noise(scenario, rows, self._goal.seed)
                 size = _BLOCK_NUMBERS // (len(rows) ** 2 * len(scenario.covariance.names) + 1)
                 simulations += [
-                    (scenario.take(draws), design, rows, noise[draws])
+                    _Simulation(scenario.take(draws), design, rows, noise[draws], starts[draws])
                     for draws in blocks(len(scenario), min(max(size, 4), 125))
                 ]
             share = progress.part(index / len(self._scenarios), (index + 1) / len(self._scenarios))
@@ -103,14 +114,13 @@ def _in_stream_order(scenario: Scenario, design: np.ndarray) -> np.ndarray:
 
 def _noise(scenario: Scenario, rows: np.ndarray, seed: int | None) -> np.ndarray:
     """Normal deviates that belong to places, so that similar designs meet similar data."""
-    sites, visits = scenario.frame.rows.take(rows), {}  # type: ignore[var-annotated]
-    noise = np.zeros((len(scenario), len(rows)))
-    rid = np.abs(sites.network.rid[sites.reach]).tolist()
-    for row, place in enumerate(zip(rid, np.abs(sites.up_dist // (100 * SAME_PLACE)).astype(int))):
-        visits[place] = visits.get(place, 0) + 1
-        noise[:, row] = generator(seed, _NOISE_STREAM, *place, visits[place]).normal(
-            size=len(noise)
-        )
+    sites, noise = scenario.frame.rows.take(rows), np.zeros((len(scenario), len(rows)))
+    places = np.abs(np.c_[sites.network.rid[sites.reach], np.round(sites.up_dist)]).astype(int)
+    visits: Counter[tuple[int, ...]] = Counter()
+    for row, place in enumerate(map(tuple, places.tolist())):
+        visits[place] += 1
+        rng = generator(seed, _NOISE_STREAM, *place, visits[place])
+        noise[:, row] = rng.normal(size=len(noise))
     return noise
 
 
@@ -131,14 +141,14 @@ def _precision(errors: np.ndarray) -> np.ndarray:
 
 def _simulate(
     criterion: Criterion | None,
-    simulation: tuple[Scenario, np.ndarray, np.ndarray, np.ndarray],
+    simulation: _Simulation,
     check: Check,
 ) -> np.ndarray:
     """For each draw, `criterion` at the estimates, or their errors on the scale of the slopes."""
-    truth, design, rows, noise = simulation
+    truth, design, rows, noise, start = simulation
     pairs = truth.covariance.pairs(truth.frame.rows.take(rows))
     response = np.linalg.cholesky(_matrices(truth, pairs, rows)[:, 0]) @ noise[..., None]
-    errors = estimation_errors(truth, pairs, rows, response, check)
+    errors = estimation_errors(truth, pairs, rows, response, start, check)
     if criterion is None:
         estimable = len(rows) > np.linalg.matrix_rank(truth.x[rows]) == truth.x.shape[1]
         return errors if estimable else np.full(errors.shape, np.inf)
@@ -178,12 +188,17 @@ def _limits(truth: Scenario) -> tuple[np.ndarray, np.ndarray]:
 
 
 def estimation_errors(
-    truth: Scenario, pairs: Pairs, rows: np.ndarray, response: np.ndarray, check: Check
+    truth: Scenario,
+    pairs: Pairs,
+    rows: np.ndarray,
+    response: np.ndarray,
+    start: np.ndarray,
+    check: Check,
 ) -> np.ndarray:
-    """REML for all draws at once, by damped average-information steps from the true values."""
+    """REML for all draws at once, by damped average-information steps from the errors `start`."""
     low, high = _limits(truth)
-    errors, damping = np.zeros(low.shape), np.full(len(low), 0.1)
-    likelihood, score, information = _likelihood(truth, pairs, rows, response)
+    errors, damping = np.clip(start, low, high), np.full(len(low), 0.1)
+    likelihood, score, information = _likelihood(shifted(truth, errors), pairs, rows, response)
     active = np.flatnonzero(np.isfinite(likelihood))
     for _ in range(_ITERATIONS):
         if not len(active):

@@ -5,6 +5,7 @@ Starts work on a few representative draws. The best is then polished on all of t
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -25,7 +26,7 @@ MOST_STARTS = 1000
 SHORT_LIST = 20
 """How many designs a simulate-and-refit utility is evaluated on."""
 _EXHAUSTIVE_SECONDS = 4.0
-_START_SECONDS = 2.0
+_START_SECONDS = 1.25
 _GUIDE_DRAWS = (12, 64)
 _DEFAULT_STARTS = (3, 16)
 _FINALISTS, _FINALIST_SECONDS = 3, 1.0
@@ -87,7 +88,7 @@ class Start:
         self.guide.hold(self.pool, progress=progress)
         climber = Climber(self.guide, rules, self.pool, progress, note)
         design = rules.pinned
-        for _ in range(number and max(1, rules.largest // 4)):
+        for _ in range(number and math.ceil(rules.largest * rng.uniform(0.25, 1))):
             added = rules.additions(design, self.pool)
             design = np.r_[design, rng.permutation(added)[:1]]
         design = climber.fill(design, rng, rng.uniform() if number else 1.0)
@@ -152,11 +153,13 @@ class Search:
         if count > 1 and (seconds > _EXHAUSTIVE_SECONDS or objective.analytic() is not objective):
             return None
         designs = self.rules.all_designs()
+        best = designs[0]
         if len(designs) > 1:
-            values = objective.values(designs, self.progress) @ objective.weights
-            designs = [designs[int(np.argmax(values))]] * len(designs)
-        self.watch.improved(designs[0])
-        return Outcome(designs[0], f"trying all {counted(len(designs), 'possible design')}")
+            best = designs[
+                int(np.argmax(objective.values(designs, self.progress) @ objective.weights))
+            ]
+        self.watch.improved(best)
+        return Outcome(best, f"trying all {counted(len(designs), 'possible design')}")
 
     def _exchange(
         self, fallback: np.ndarray, starts: int | None, executor: Executor | None

@@ -22,7 +22,7 @@ from .setup import Needs, prepare
 from .swaps import Base
 from .utilities import K_MAX
 
-QUICK_DRAWS = 8
+QUICK_DRAWS = 6
 _REMEMBERED = 32
 _SILENT = Progress(warn=QUIET.info)  # what there is to say was said of the whole problem
 

@@ -207,7 +207,9 @@ def test_refitting_finds_the_reml_estimates(fitted):
     goal = Goal(model, "CP", draws={name: [value] for name, value in GUESSES.items()})
     truth = Problem.of(goal, observed, None, QUIET).objective.scenarios[0]
     response = observed.columns["y"][None, :, None]
-    errors = refit.estimation_errors(truth, TAIL_UP.pairs(observed), np.arange(50), response, bool)
+    errors = refit.estimation_errors(
+        truth, TAIL_UP.pairs(observed), np.arange(50), response, np.array([[1.0, -1, 1]]), bool
+    )
     for name, estimate in refit.shifted(truth, errors).draws.items():
         assert estimate[0] == pytest.approx(model.values[name], rel=0.02)
 
@@ -244,8 +246,5 @@ def test_slow_utilities_say_how_long_they_take_and_report_their_own_value():
     assert "7 designs on 4 draws" in said[1]
     again = evaluate_designs(goal, [chosen.sites], existing=existing)
     assert chosen.utility == pytest.approx(again.utility[0])
-    assert (
-        kept.utility
-        == kept.curve.utility[0]
-        == pytest.approx(evaluate_designs(goal, [kept.sites]).utility[0])
-    )
+    assert kept.curve.utility[0] == pytest.approx(kept.utility)
+    assert kept.utility == pytest.approx(evaluate_designs(goal, [kept.sites]).utility[0])
