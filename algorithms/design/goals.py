@@ -16,6 +16,7 @@ from ...core.design.goal import DRAWS, POWER, Goal
 from ...core.design.priors import MOST_DRAWS
 from ...core.design.utilities import UTILITIES
 from ...core.errors import ThalwegError, counted, listing
+from ...core.model.families import GAUSSIAN
 from ...core.model.file import load_model
 from ...core.model.pairs import has_column
 from ...core.survey.sampling import OVER
@@ -85,7 +86,7 @@ def goal_definitions(
             p.number(
                 "VISITS",
                 "Visits to each site",
-                "How often each chosen site will be measured.",
+                "How often each chosen site will be measured. Its cost is that of all visits.",
                 1,
                 whole=True,
                 least=1,
@@ -140,6 +141,8 @@ def read_goal(job: Job, network: NetworkLayer, always_targets: bool = False) -> 
         power=job.number("POWER") or POWER,
         seed=job.seed(),
     )
+    if goal.effort and all(model.family == GAUSSIAN for model in models):
+        job.progress.warn(f"'{job.label('EFFORT_FIELD')}' is ignored, as nothing is counted.")
     if job.given("TARGETS") and (utility.needs_targets or always_targets):
         targets = with_model_fields(
             job, job.layer("TARGETS"), network, goal.covariates, goal.groupings
@@ -174,9 +177,15 @@ def sampled_sites(job: Job, layer: Layer, network: NetworkLayer, goal: Goal) -> 
 
 def read_existing(job: Job, network: NetworkLayer, goal: Goal) -> SiteLayer | None:
     layer = job.optional_layer("EXISTING")
+    sequential = UTILITIES[job.choice("UTILITY")].is_sequential
     if layer is None:
+        if not sequential and any(model.observations for model in goal.models):
+            job.progress.info(
+                "The sites that the model was fitted to are not counted; give them as the "
+                "existing sites if their data will be used too."
+            )
         return None
-    if getattr(UTILITIES[job.choice("UTILITY")], "sequential", False):
+    if sequential:
         job.progress.warn(
             "A sequential utility already counts the observations of the fit; give as existing "
             "sites only those that will be measured again."

@@ -123,6 +123,7 @@ def evaluate_designs(
             problem.objective,
             [np.arange(*starts[k : k + 2]) for k in range(len(sizes))],
         )
+        objective.announce(max(chosen, key=len), len(chosen), progress.part(0, 0))
         values = objective.values(chosen, progress.part(0, 0.5))
         baselines: list[list[Baseline]] = [[] for _ in designs]
         for done, (size, of_size) in enumerate(samples.items()):

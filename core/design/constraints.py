@@ -11,6 +11,7 @@ import numpy as np
 
 from ..columns import get_numbers
 from ..errors import ThalwegError, counted, listing
+from ..memory import require_memory
 from ..network.sites import Sites
 from ..parallel import blocks
 from ..progress import Progress
@@ -115,8 +116,9 @@ class Rules:
             free = np.array(choices, dtype=int).reshape(len(choices), size)
             designs = np.c_[np.tile(self.pinned, (len(free), 1)), free]
             valid = self.cost[designs].sum(axis=1) <= self.budget * _ROUNDING
-            for column in free.T if self.conflicts is not None else ():
-                valid &= ~self.conflicts[column[:, None], designs].any(axis=1)  # type: ignore[index]
+            if self.conflicts is not None:
+                for column in free.T:
+                    valid &= ~self.conflicts[column[:, None], designs].any(axis=1)
             found += list(designs[valid])
         return found
 
@@ -156,6 +158,7 @@ def rules_of(
     pinned, closed = by_unit(constraints.pinned) > 0, by_unit(constraints.excluded) > 0
     conflicts = None
     if constraints.least_distance > 0:
+        require_memory(2 * count**2, f"A least distance among {count:,} sites", "use fewer")
         places = sites.take(problem.leading_rows)
         closed |= _too_close(places, problem.existing, constraints, progress).any(axis=1)
         conflicts = _too_close(places, places, constraints, progress)

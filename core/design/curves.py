@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import ThalwegError, counted
 from ..progress import Progress
 from ..seeds import generator
 from .constraints import Rules
@@ -14,7 +15,7 @@ from .exchange import Climber
 from .frame import NO_UNITS
 from .objective import Objective
 from .problem import affordable
-from .search import Watch, guide_of, slow_values
+from .search import Watch, guide_of
 
 _REFITTED_DROPS = 3
 _TIE = 1e-10
@@ -59,7 +60,8 @@ def shrink(
     tables.hold(design, progress=progress.part(0, 0.05))
     slow, waiting = objective.analytic() is not objective, progress.part(0.05, 0.05)
     if slow:
-        values = [slow_values(objective, [design], waiting, 1 + _REFITTED_DROPS * steps)[0]]
+        objective.announce(design, 1 + _REFITTED_DROPS * steps, waiting)
+        values = [objective.value(design, waiting)]
     else:
         values = [tables.table(design, NO_UNITS, NO_UNITS, waiting)[0, 0]]
     dropped: list[int] = []
@@ -126,15 +128,16 @@ def grow(
         lambda design, _: improved(design),
     )
     order = climber.fill(rules.pinned, rng, 1.0, rules.largest)
-    sizes = range(first, len(order) + 1)
-    viable = next(
-        (
-            n
-            for n in sizes
-            if guide.lacking(order[:n]) is None and not _is_singular(guide, order[:n], progress)
-        ),
-        first,
-    )
+    viable = first
+    while guide.lacking(order[:viable]) is not None or _is_singular(
+        guide, order[:viable], progress
+    ):
+        viable += 1
+        if viable > len(order):
+            raise ThalwegError(
+                f"The {counted(len(order), 'site')} that could be added cannot estimate the model; "
+                "allow more sites, loosen the constraints or simplify the model."
+            )
     if viable > first:  # the first few were picked blindly
         start = replace(climber, rules=replace(rules, size=viable)).exchange(order[:viable]).design
         order = climber.fill(start, rng, 1.0, rules.largest)

@@ -16,7 +16,7 @@ from .curves import Curve, grow, shrink
 from .exchange import Options
 from .frame import NONE, Frame
 from .goal import Goal
-from .problem import Problem, affordable
+from .problem import MOST_ROWS, Problem, affordable
 from .search import Outcome, Search, Watch
 from .spacing import Spacing
 
@@ -154,8 +154,13 @@ def grow_design(
             raise ThalwegError(
                 "This utility has no prediction error to aim at; choose K, or give an efficiency."
             )
-        rules = rules_of(problem, constraints, 1 if constraints.pinned is None else most, progress)
-        rules = replace(rules, size=min(most, replace(rules, size=None).largest))
+        # Only the first design must keep the constraints; the curve ends where no more fit.
+        pinned = (
+            [] if constraints.pinned is None else problem.unit[np.asarray(constraints.pinned, bool)]
+        )
+        first = max(len(set(pinned) - {NONE}), 1)
+        rules = rules_of(problem, constraints, min(first, most), progress)
+        rules = replace(rules, size=min(most, MOST_ROWS, replace(rules, size=None).largest))
         problem.objective.require_estimable(rules.largest, progress.part(0, 0))
         improved = _by_rows(watch, problem).improved
         curve = grow(
@@ -194,7 +199,9 @@ def _described(
     problem: Problem, rules: Rules, outcome: Outcome, curve: Curve | None, progress: Progress
 ) -> Design:
     objective, design, options = problem.objective, outcome.design, outcome.options
-    if options is not None and objective.exact_tables:
+    # The plain evaluation rounds less than a table does, so it is preferred unless it is slow.
+    costly = objective.value_seconds(len(design), 1, len(design)) > 2 * _SIDE_SECONDS
+    if options is not None and objective.exact_tables and costly:
         utility = options.value
     else:
         utility = objective.value(design, progress.part(0, 0.3))

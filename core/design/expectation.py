@@ -54,6 +54,10 @@ class Criterion(Utility):
         return "" if self.needs.targets == "coefficients" else self.needs.targets
 
     @property
+    def is_sequential(self) -> bool:
+        return self.sequential
+
+    @property
     def plain_needs(self) -> Needs:
         return self.needs._replace(targets="each" if self.needs_targets else "")
 
@@ -125,9 +129,11 @@ class Expectation(Objective):
 
     def value_seconds(self, size: int, designs: float, pooled: int) -> float:
         effort = Effort.of(self.scenarios, self.criterion.plain_needs)
-        each = designs * effort.value_seconds(size) + effort.setup_seconds(
-            min(pooled, _POOLED_ROWS), 0
-        ) * math.ceil(pooled / _POOLED_ROWS)
+        shared = max(min(pooled, self._pooled_units()), size, 1)
+        each = designs * effort.value_seconds(size)
+        each += effort.setup_seconds(shared, 0) * (
+            1 if pooled <= shared else designs * size / shared
+        )
         return len(self.weights) * each
 
     def capacity(self, pool: int = 0) -> int:
@@ -204,12 +210,21 @@ class Expectation(Objective):
             )
         return np.concatenate(found)
 
+    def _pooled_units(self) -> int:
+        """How many may share the matrices of a plain evaluation."""
+        effort = self._effort
+        rows = min(
+            _POOLED_ROWS / math.sqrt(1 + effort.parameters),
+            _TASK_BYTES / 8 / (1 + effort.parameters) / (1 + effort.targets),
+        )
+        return max(int(rows) // effort.visits, 1)
+
     def _pools(self, designs: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
         """The designs, padded with NONE, in runs that have few enough rows between them."""
         padded = np.full((len(designs), max(map(len, designs))), NONE)
         for row, design in zip(padded, designs):
             row[: len(design)] = design
-        most = (300 if self.criterion.needs.slopes else _POOLED_ROWS) // self._effort.visits
+        most = self._pooled_units()
         pending = [padded]
         while pending:
             group = pending.pop(0)

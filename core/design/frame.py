@@ -17,6 +17,7 @@ NONE = -1
 """In place of a row or a location."""
 NO_UNITS = np.arange(0)
 MOST_VISITS = 100
+_LEVEL = "level of "  # marks a grouping's codes, as the field itself may also be a covariate
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,6 @@ class Frame:
     """The rows that every design has, then those of the candidates. A unit is a location."""
 
     rows: Sites
-    """The models' groupings are numeric codes here."""
     fixed: int
     unit: np.ndarray
     """The unit of each row, from 0; NONE for a fixed row."""
@@ -38,11 +38,12 @@ class Frame:
         """The rows of a design, the fixed ones included."""
         return np.flatnonzero((self.unit == NONE) | np.isin(self.unit, design))
 
-    def take(self, rows: np.ndarray, fields: tuple[str, ...]) -> Frame:
-        """Some rows, with only those `fields`."""
+    def coded(self, rows: np.ndarray, groupings: tuple[str, ...]) -> Frame:
+        """Some rows, whose only columns are the level numbers of `groupings`."""
 
         def bare(sites: Sites) -> Sites:
-            return replace(sites, columns={k: v for k, v in sites.columns.items() if k in fields})
+            names = (name for name in groupings if _LEVEL + name in sites.columns)
+            return replace(sites, columns={name: sites.columns[_LEVEL + name] for name in names})
 
         unit, targets = self.unit[rows], self.targets and bare(self.targets)
         return Frame(bare(self.rows).take(rows), int((unit == NONE).sum()), unit, targets)
@@ -157,15 +158,18 @@ def _with_levels(
         first = planned[0] if len(planned) == 1 else np.nan
         levels[(visit == 0) & (frame.unit == NONE)] = first
         levels[visit > 0] = np.nan
-        made_up, assumed = np.where(visit < 0, -1 - source, visit), "each round of visits is"
+        place = frame.rows.location + np.maximum(frame.unit, 0) * len(source)
+        order = np.flatnonzero(visit >= 0)[np.argsort(place[visit >= 0], kind="stable")]
+        made_up, assumed = -1 - source, "each round of visits is"
+        made_up[order] = _rank_within(place[order])
     else:
         made_up, assumed = frame.rows.location, "each location is"
     missing = np.isnan(levels)
     if missing.any():
         progress.info(f"Where sites have no '{name}', {assumed} taken as a new level of it.")
     levels[missing] = len(known) + len(source) + made_up[missing]
-    targets = frame.targets and frame.targets.with_columns({name: codes[2]})
-    return replace(frame, rows=frame.rows.with_columns({name: levels}), targets=targets)
+    targets = frame.targets and frame.targets.with_columns({_LEVEL + name: codes[2]})
+    return replace(frame, rows=frame.rows.with_columns({_LEVEL + name: levels}), targets=targets)
 
 
 def _labels(sites: Sites, name: str) -> np.ndarray:

@@ -63,6 +63,9 @@ class Objective:
         """The same for the values of so many designs, which have `pooled` units between them."""
         return designs * self.seconds(size, 0, 0)
 
+    def announce(self, design: np.ndarray, count: int, progress: Progress) -> None:
+        """Say how long the values of `count` such designs will take, if they are slow."""
+
     def thinned(self, draws: int) -> Objective:
         """The same on the first `draws` draws."""
         return self
@@ -125,6 +128,11 @@ class Utility:
     @property
     def is_slow(self) -> bool:
         """Whether each design takes seconds."""
+        return False
+
+    @property
+    def is_sequential(self) -> bool:
+        """Whether it counts the observations of the model's fit."""
         return False
 
     def models(self, goal: Goal) -> list[Model]:

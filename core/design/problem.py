@@ -90,8 +90,8 @@ class Problem:
         variances = [np.min(each.model.covariance.variance(each.draws)) for each in self.beliefs]
         if self.utility.needs_targets and utility > 1e9 / min(variances):
             raise ThalwegError(
-                "Every target is a sampled site, where a model without a nugget makes no error; "
-                "give other targets."
+                "Every target is a sampled site, or as good as one, so a model without a nugget "
+                "makes no error there; give other targets or add a nugget."
             )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ThalwegError
+from ..errors import ThalwegError, counted
 from ..model.covariance import kind_of
 from ..model.pairs import Pairs
 from ..parallel import blocks
@@ -29,6 +31,7 @@ _LONGEST_STEP = 1.5
 _ITERATIONS = 40
 _TOLERANCE = 1e-4  # of the log likelihood
 _BLOCK_NUMBERS = 400_000
+_TIMED_DRAWS = 16
 _NOISE_STREAM = 5
 
 
@@ -46,6 +49,10 @@ class Refit(Utility):
     @property
     def is_slow(self) -> bool:
         return True
+
+    @property
+    def is_sequential(self) -> bool:
+        return self.guide.sequential
 
     def objective(self, goal: Goal, beliefs: list[Belief], frame: Frame) -> Objective:
         return _Refits(self, goal, self.guide.objective(goal, beliefs, frame))
@@ -84,6 +91,20 @@ class _Refits(Objective):
 
     def require_estimable(self, size: int, progress: Progress = QUIET) -> None:
         self._analytic.require_estimable(size, progress)
+
+    def announce(self, design: np.ndarray, count: int, progress: Progress) -> None:
+        sample = copy.copy(self)
+        sample._scenarios = [part.take(slice(_TIMED_DRAWS)) for part in self._scenarios]
+        sample._goal = replace(self._goal, executor=None)
+        began = time.perf_counter()
+        sample.values([design], progress)
+        seconds = (time.perf_counter() - began) * count * len(self.weights)
+        seconds /= sum(map(len, sample._scenarios))
+        duration = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{seconds + 0.5:.0f} s"
+        progress.info(
+            f"Simulating and refitting {counted(count, 'design')} on "
+            f"{counted(len(self.weights), 'draw')} will take about {duration} on one core."
+        )
 
     def values(self, designs: Sequence[np.ndarray], progress: Progress = QUIET) -> np.ndarray:
         found = []

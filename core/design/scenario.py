@@ -166,7 +166,7 @@ def scenario_of(
         replace(model, mean=mean, observations=None, summary=None),
         belief.draws,
         belief.weight / len(belief),
-        frame.take(rows, model.covariance.fields),
+        frame.coded(rows, model.covariance.fields),
         conditioner,
         unscaled[rows] @ conditioner,
         np.zeros((0, terms))
@@ -213,8 +213,7 @@ def _sampling(
 
 def _identity(model: Model, frame: Frame) -> np.ndarray:
     """Rows that agree in these columns have one value of the field without its nugget."""
-    columns = frame.rows.columns
-    levels = [columns[name] for name in model.covariance.fields if name in columns]
+    levels = frame.coded(np.arange(len(frame.rows)), model.covariance.fields).rows.columns.values()
     return np.column_stack([frame.unit, frame.rows.location, *levels])
 
 

@@ -5,12 +5,11 @@ Starts work on a few representative draws. The best is then polished on all of t
 
 from __future__ import annotations
 
+import copy
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -104,6 +103,10 @@ class Start:
                 best = found if is_better(found.value, best.value) else best
         return best, trace[1:]
 
+    def apart(self, number: int) -> tuple[Options, list[float]] | None:
+        """As a task of an executor, with matrices of its own."""
+        return replace(self, guide=copy.copy(self.guide))(number)
+
     def _is_whole(self, design: np.ndarray) -> bool:
         return len(design) >= (self.rules.size or 1) and self.guide.lacking(design) is None
 
@@ -196,11 +199,13 @@ class Search:
     def _starts(self, start: Start, count: int, executor: Executor | None) -> list[Options]:
         """The distinct optima, best first."""
         progress = self.progress.part(0, 0.3)
+        results: Iterable[tuple[Options, list[float]] | None]
         if executor is None:
-            shares = (progress.part(k / count, k / count) for k in range(count))
-            results = map(partial(start, report=self._report), range(count), shares)
+            results = (
+                start(k, progress.part(k / count, k / count), self._report) for k in range(count)
+            )
         else:
-            results = ordered_map(start, range(count), progress, executor)  # type: ignore[assignment]
+            results = ordered_map(start.apart, range(count), progress, executor)
         optima: dict[frozenset[int], Options] = {}
         for options, trace in filter(None, results):
             self._report(options.design, options.value)
@@ -216,9 +221,9 @@ class Search:
     def _refit(self, optima: list[Options]) -> np.ndarray:
         designs = [options.design for options in optima[: SHORT_LIST // 4]]
         designs += map(optima[0].after, optima[0].best(SHORT_LIST - len(designs)))
-        return designs[
-            int(np.argmax(slow_values(self.objective, designs, self.progress.part(0.4, 1))))
-        ]
+        self.objective.announce(designs[0], len(designs), self.progress.part(0.4, 0.4))
+        values = self.objective.values(designs, self.progress.part(0.4, 1))
+        return designs[int(np.argmax(values @ self.objective.weights))]
 
 
 def guide_of(objective: Objective, rules: Rules) -> Objective:
@@ -233,22 +238,3 @@ def _start_seconds(objective: Objective, rules: Rules) -> float:
     return (
         filling + 3 * objective.seconds(size, size, count) + 8 * objective.seconds(size, size, size)
     )
-
-
-def slow_values(
-    objective: Objective, designs: Sequence[np.ndarray], progress: Progress, total: int = 0
-) -> np.ndarray:
-    """Expected utilities, after timing the first to say how long `total` of them will take."""
-    began = time.perf_counter()
-    first = objective.values(designs[:1], progress.part(0, 1 / len(designs)))
-    seconds = (time.perf_counter() - began) * max(total, len(designs))
-    duration = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{seconds + 0.5:.0f} s"
-    progress.info(
-        f"Simulating and refitting {counted(max(total, len(designs)), 'design')} on "
-        f"{counted(len(objective.weights), 'draw')} will take about {duration}."
-    )
-    if len(designs) > 1:
-        first = np.vstack(
-            [first, objective.values(designs[1:], progress.part(1 / len(designs), 1))]
-        )
-    return first @ objective.weights

@@ -248,3 +248,19 @@ def test_slow_utilities_say_how_long_they_take_and_report_their_own_value():
     assert chosen.utility == pytest.approx(again.utility[0])
     assert kept.curve.utility[0] == pytest.approx(kept.utility)
     assert kept.utility == pytest.approx(evaluate_designs(goal, [kept.sites]).utility[0])
+
+
+def test_a_field_may_be_both_a_covariate_and_a_grouping():
+    candidates, existing, targets = (
+        s.with_columns({"year": 2000 + s.columns["group"] ** 2}) for s in river()
+    )
+    model = define_model(Covariance("exponential", random=("year",)), Mean(("year",)))
+    found = evaluate_designs(
+        Goal(model, "K", targets, 2, seed=1), [candidates, existing], existing=existing
+    )
+    belief = found.problem.beliefs[0]
+    truth = [
+        textbook_mean("K", belief, *sites, targets=targets)
+        for sites in ([existing, candidates], [existing])
+    ]
+    assert (found.utility.tolist(), found.size.tolist()) == (pytest.approx(truth), [14, 0])
