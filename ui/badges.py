@@ -10,6 +10,8 @@ from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsLayerTreeView
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
 
+from .workspace import file_of
+
 
 class TemporaryBadges(QObject):
     def __init__(self, view: QgsLayerTreeView, parent: QObject) -> None:
@@ -29,7 +31,7 @@ class TemporaryBadges(QObject):
         project = QgsProject.instance()
         badge = QgsApplication.getThemeIcon("/mIndicatorMemory.svg").cacheKey()
         for node in project.layerTreeRoot().findLayers():
-            if node.layer() is not None and node.layer().source() in project.attachedFiles():
+            if node.layer() is not None and file_of(node.layer()) in project.attachedFiles():
                 for indicator in self._view.indicators(node):
                     if indicator.icon().cacheKey() == badge:
                         self._view.removeIndicator(node, indicator)

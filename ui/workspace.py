@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+from qgis.core import QgsLayerTreeGroup, QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms.shared.resources import tr
@@ -28,7 +28,7 @@ def layer_names() -> dict[str, str]:
     """The roles that are layers, from the top of the group down. Other roles are only files."""
     return {
         "outlets": tr("Outlets"),
-        "problems": tr("Repairs and doubts"),
+        "problems": tr("Problems and repairs"),
         "waypoints": tr("Field sites"),
         "plan": tr("Sampling plan"),
         "backups": tr("Back-up sites"),
@@ -104,7 +104,7 @@ class Workspace(QObject):
             self.state.files.pop(role, None)
         for role, product in products.items():
             if role in layer_names():
-                self._add(role, open_layer(paths[role], layer_names()[role], product.style))
+                self._add(role, _open_attached(paths[role], layer_names()[role], product))
             else:
                 self.state.files[role] = self.project.attachmentIdentifier(paths[role])
         self.save()
@@ -112,7 +112,7 @@ class Workspace(QObject):
 
     def add_input(self, product: Product, name: str, group: Any = None) -> QgsVectorLayer:
         """A layer that is the user's from now on: in `group`, or just below the results."""
-        layer = open_layer(self._attach(product.path), name, product.style)
+        layer = _open_attached(self._attach(product.path), name, product)
         self.project.addMapLayer(layer, False)
         if group is None:
             self.project.layerTreeRoot().insertLayer(int(bool(self.layers())), layer)
@@ -140,7 +140,7 @@ class Workspace(QObject):
         """Delete the attachments that later runs replaced, unless a copied layer still uses one."""
         if not self._in_use:
             return
-        used = {layer.source().split("|")[0] for layer in self.project.mapLayers().values()}
+        used = {file_of(layer) for layer in self.project.mapLayers().values()}
         used |= set(map(self.file, self.state.files))
         for path in self.project.attachedFiles():
             if f"_{_FILE_MARK}" in Path(path).name and path not in used:
@@ -180,12 +180,22 @@ class Workspace(QObject):
         return group
 
 
-def open_layer(path: str, name: str = "", style: Style | None = None) -> QgsVectorLayer:
+def open_layer(source: str, name: str = "") -> QgsVectorLayer:
     options = QgsVectorLayer.LayerOptions(False)
     options.skipCrsValidation = True  # the algorithm has already warned of a missing CRS
-    layer = QgsVectorLayer(path, name, "ogr", options)
-    # QGIS unpacks attachments to a temporary folder, and would warn that they will be lost.
+    return QgsVectorLayer(source, name, "ogr", options)
+
+
+def file_of(layer: QgsMapLayer) -> str:
+    return str(layer.source().split("|")[0])
+
+
+def _open_attached(path: str, name: str, product: Product) -> QgsVectorLayer:
+    # Newer QGIS deletes an attachment with any layer whose source is the bare path, even if that
+    # layer is only a duplicate.
+    layer = open_layer(f"{path}|layerid=0", name)
+    # Attachments are unpacked to a temporary folder, so QGIS would warn that they will be lost.
     layer.setCustomProperty("skipMemoryLayersCheck", 1)
-    if style is not None:
-        style(layer)
+    if product.style is not None:
+        product.style(layer)
     return layer

@@ -147,6 +147,12 @@ def test_a_budget_and_the_limits_are_kept(planned, project):
     assert new_sites(dock)[:, 0].min() > x
     planned.next()
     assert f"cost {spent:,.0f} of 900" in dock.what_if.gauge.counts.text()
+    click(dock.what_if.tools.buttons["add"])
+    for _ in range(2):
+        planned.click_map(new_sites(dock)[0])
+    planned.next()
+    assert "breaks a limit" in dock.workspace.outcome("design").warnings[-1]
+    assert np.nansum(values(dock.workspace.layer("plan"), "cost")) > 900
 
 
 @pytest.mark.parametrize(

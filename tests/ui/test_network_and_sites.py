@@ -43,7 +43,7 @@ def test_a_repair_is_listed_and_a_click_zooms_to_it(raw, project):
     assert step.summary.text().startswith("15 reaches")
     assert "1 repair made" in step.summary.text()
     group = project.layerTreeRoot().children()[0]
-    assert [node.name() for node in group.children()] == ["Repairs and doubts", "Network"]
+    assert [node.name() for node in group.children()] == ["Problems and repairs", "Network"]
     overview = raw.canvas.scale()
     click_row(step.problems, "Line turned round")
     assert centre(raw.canvas) == pytest.approx(coordinates(step.workspace.layer("problems"))[0])

@@ -84,10 +84,14 @@ def test_replaced_results_do_not_swell_the_project_unless_a_copy_uses_them(raw, 
     raw.go()
     project.addMapLayer(raw.dock.workspace.layer("network").clone())
     raw.go()
+    project.removeMapLayer(project.addMapLayer(raw.dock.workspace.layer("network").clone()))
+    raw.next()
     raw.go()
-    project.write(str(tmp_path / "thrice.qgz"))
-    with zipfile.ZipFile(tmp_path / "thrice.qgz") as archive:
+    raw.go()
+    project.write(str(tmp_path / "twice.qgz"))
+    with zipfile.ZipFile(tmp_path / "twice.qgz") as archive:
         assert sum(name.endswith("network.gpkg") for name in archive.namelist()) == 2
+        assert sum(name.endswith("candidates.gpkg") for name in archive.namelist()) == 1
 
 
 def test_a_project_that_the_dock_has_not_worked_on_is_left_alone(raw, project, tmp_path):
