@@ -62,7 +62,7 @@ def main(iface: Any, folder: Path) -> None:
     user.next()
     dock.hand_over.folder.setFilePath(str(folder))
     user.go()
-    page = QgsLayoutExporter(find_layout(QgsProject.instance())).renderPageToImage(0, dpi=72)
+    page = QgsLayoutExporter(find_layout(QgsProject.instance())).renderPageToImage(0, dpi=96)
     page.save(str(folder / "layout.png"))
 
 

@@ -48,9 +48,6 @@ class Brief:
         brief = cls(**{name: saved[name] for name in usable})
         return brief if brief.utility in UTILITIES else replace(brief, utility=cls.utility)
 
-    def unlimited(self) -> Brief:
-        return replace(self, budget=0.0, distance=0.0, excluded_layer="")
-
     def restyle(self, workspace: Workspace) -> None:
         """Sites that are kept must stand out from the observations that they were among."""
         if self.kind == REDUCED:

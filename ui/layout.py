@@ -97,6 +97,7 @@ def _new_layout(project: QgsProject) -> QgsPrintLayout:
     summary.setHAlign(Qt.AlignmentFlag.AlignLeft)
     _set_font(summary, 9)
     view = _place(QgsLayoutItemMap(layout), "map", _MAP)
+    view.setKeepLayerSet(True)
     view.setFrameEnabled(True)
     view.setFrameStrokeColor(QColor(_RULES))
     _add_furniture(layout, view)
@@ -148,8 +149,9 @@ def _add_furniture(layout: QgsPrintLayout, view: QgsLayoutItemMap) -> None:
 def _frame_map(view: QgsLayoutItemMap, layers: Sequence[QgsMapLayer]) -> None:
     project = view.layout().project()
     view.setCrs(project.crs() if project.crs().isValid() else layers[0].crs())
-    view.setLayers(layers)
-    view.setKeepLayerSet(True)
+    # A map that the user has unlocked follows the canvas, and a base map that they locked stays.
+    if view.keepLayerSet():
+        view.setLayers([*layers, *(layer for layer in view.layers() if layer not in layers)])
     context = QgsProcessingContext()
     context.setTransformContext(project.transformContext())
     view.zoomToExtent(

@@ -193,7 +193,7 @@ def file_of(layer: QgsMapLayer) -> str:
 def _open_attached(path: str, name: str, product: Product) -> QgsVectorLayer:
     # Newer QGIS deletes an attachment with any layer whose source is the bare path, even if that
     # layer is only a duplicate.
-    layer = open_layer(f"{path}|layerid=0", name)
+    layer = open_layer(f"{path}|layername={Path(product.path).stem}", name)
     # Attachments are unpacked to a temporary folder, so QGIS would warn that they will be lost.
     layer.setCustomProperty("skipMemoryLayersCheck", 1)
     if product.style is not None:

@@ -52,6 +52,8 @@ def test_a_second_export_overwrites_nothing_and_keeps_changes_to_the_layout(
     logo = QgsLayoutItemLabel(opened[0])
     logo.setId("logo")
     opened[0].addLayoutItem(logo)
+    view, base_map = opened[0].itemById("thalweg map"), planned.dock.network.lines.currentLayer()
+    view.setLayers([*view.layers(), base_map])
     planned.go()
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "Sampling plan",
@@ -59,7 +61,7 @@ def test_a_second_export_overwrites_nothing_and_keeps_changes_to_the_layout(
     ]
     (layout,) = project.layoutManager().printLayouts()
     assert layout.itemById("logo") is not None
-    assert layout.itemById("thalweg map").layers()[0] is step.workspace.layer("waypoints")
+    assert view.layers() == [*map(step.workspace.layer, ("waypoints", "network")), base_map]
 
 
 def test_a_folder_that_cannot_be_written_is_refused(planned, step, tmp_path):

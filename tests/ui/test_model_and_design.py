@@ -151,7 +151,7 @@ def test_a_budget_and_the_limits_are_kept(planned, project):
     for _ in range(2):
         planned.click_map(new_sites(dock)[0])
     planned.next()
-    assert "breaks a limit" in dock.workspace.outcome("design").warnings[-1]
+    assert "over the budget" in dock.workspace.outcome("design").warnings[-1]
     assert np.nansum(values(dock.workspace.layer("plan"), "cost")) > 900
 
 

@@ -114,6 +114,8 @@ class HandOverStep(Step):
             f" - {tr('design report')}.html": workspace.file("design_report"),
             f" - {tr('model report')}.html": workspace.file("model_report"),
         }
+        # Saving changes on the way here may have warned, and this is the last chance to see it.
+        outcome.warnings += workspace.outcome("what_if").warnings
         if not self.is_current("design", "plan"):
             files.popitem()  # the model may no longer be the plan's
             outcome.warnings.append(tr("The plan was made before an earlier step last changed."))

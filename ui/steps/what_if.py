@@ -144,25 +144,18 @@ class WhatIfStep(Step):
             self.summary.say("")
 
     def work(self) -> Work:
-        draft, brief = self.editor.draft, self.brief
-        result = yield self._search(brief, draft.pinned, None if brief.budget else len(draft.sites))
+        draft = self.editor.draft
+        result = yield self._search(draft.pinned, None if self.brief.budget else len(draft.sites))
         return Outcome(result["SUMMARY"])
 
     def saving(self) -> Work:
         """Write the draft as the plan: with every site pinned, a search only scores them."""
-        sites, brief, warnings = self.editor.draft.sites, self.brief, []
+        sites = self.editor.draft.sites
         if not sites:
             raise ThalwegError(tr("The plan has no sites; go back to What if and add one."))
-        words: dict[str, Any] = {"doing": tr("Saving your changes…"), "keeps_best": False}
-        try:
-            result = yield replace(self._search(brief, sites, len(sites)), **words)
-        except ThalwegError as error:
-            if brief == brief.unlimited():
-                raise
-            # What was placed by hand outranks the budget and the least distance.
-            result = yield replace(self._search(brief.unlimited(), sites, len(sites)), **words)
-            warnings.append(tr("The plan is saved, but breaks a limit: {}").format(error))
-        return Outcome(f"{result['SUMMARY']} {tr('It was adjusted by hand.')}", warnings)
+        run = self._search(sites, len(sites))
+        result = yield replace(run, doing=tr("Saving your changes…"), keeps_best=False)
+        return Outcome(f"{result['SUMMARY']} {tr('It was adjusted by hand.')}")
 
     def finished(self, outcome: Outcome) -> None:
         # The plan is now this one, and Design shows its plots and its report.
@@ -171,14 +164,14 @@ class WhatIfStep(Step):
         self.brief.restyle(self.workspace)
         self.editor.take_plan()
 
-    def _search(self, brief: Brief, pinned: Collection[Spot], size: int | None) -> Run:
+    def _search(self, pinned: Collection[Spot], size: int | None) -> Run:
         draft, ground = self.editor.draft, self.editor.board.ground
         more: dict[str, Any] = {"SIZE": size}
         if pinned:
             more["PINNED"] = write_layer("pinned", ground.layer_at(pinned))
         if draft.excluded:
             more["CANDIDATES"] = write_layer("candidates", ground.open_candidates(draft))
-        return search_run(brief, self.workspace, more)
+        return search_run(self.brief, self.workspace, more)
 
     def _take_tool(self) -> None:
         if self.editor.visible:
