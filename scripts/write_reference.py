@@ -44,8 +44,9 @@ def reference() -> str:
         lines.append(f"| {name} | {', '.join(links)} |")
     for name, members in groups:
         lines += ["", f"## {name}"]
+        explained: dict[str, str] = {}
         for algorithm in members:
-            lines += section(algorithm)
+            lines += section(algorithm, explained)
     return "\n".join(lines) + "\n"
 
 
@@ -53,18 +54,26 @@ def group_of(algorithm: Any) -> str:
     return algorithm.group().split(" ", 1)[1]
 
 
-def section(algorithm: Any) -> Iterator[str]:
+def section(algorithm: Any, explained: dict[str, str]) -> Iterator[str]:
+    """`explained` has the rows that an earlier algorithm of the group showed, and its name."""
     first, *rest = map(escaped, algorithm.paragraphs())
     yield from ("", f"### {algorithm.name()}", "", f"**{algorithm.displayName()}.** {first}")
     for paragraph in rest:
         yield from ("", paragraph)
     yield from ("", "| Parameter | Takes | Meaning |", "|---|---|---|")
+    repeated: dict[str, list[str]] = {}
     flags = QgsProcessingParameterDefinition.Flag
     for item in algorithm.parameterDefinitions():
         marks = "?" * bool(item.flags() & flags.FlagOptional)
         marks += "\\*" * bool(item.flags() & flags.FlagAdvanced)
         meaning = escaped(f"{item.description()}. {item.help()}").replace("\n", " ")
-        yield f"| `{item.name()}`{marks} | {takes(item)} | {meaning} |"
+        row = f"| `{item.name()}`{marks} | {takes(item)} | {meaning} |"
+        if explained.setdefault(row, algorithm.name()) == algorithm.name():
+            yield row
+        else:
+            repeated.setdefault(explained[row], []).append(f"`{item.name()}`{marks}")
+    for other, names in repeated.items():
+        yield f"| {', '.join(names)} | | As in [{other}](#{other}). |"
     results = [f"`{item.name()}` ({escaped(item.description())})" for item in algorithm.results()]
     if results:
         yield from ("", f"Also returns {', '.join(results)}.")

@@ -105,7 +105,7 @@ class ExportPlan(Algorithm):
 
 
 def _located(job: Job, layer: Layer) -> tuple[Layer, np.ndarray]:
-    """A feature for each point, and its longitude and latitude."""
+    """A feature for each site, and its longitude and latitude."""
     rows, xy = layer_points(layer)
     if len(rows) > MOST_WAYPOINTS:
         raise ThalwegError(
@@ -131,7 +131,19 @@ def _located(job: Job, layer: Layer) -> tuple[Layer, np.ndarray]:
             f"(row {listing(empty + 1)})."
         )
     lonlat = np.column_stack([(lonlat[:, 0] + 180) % 360 - 180, lonlat[:, 1]])
-    return layer.take(rows), lonlat
+    places = _first_visits(layer.take(rows), xy)
+    if len(places) < len(rows):
+        job.progress.info("Repeated visits to a place are one site, with its first visit's values.")
+    return layer.take(rows[places]), lonlat[places]
+
+
+def _first_visits(layer: Layer, xy: np.ndarray) -> list[int]:
+    """The rows that are not a further visit to one location for the same purpose."""
+    purpose = _first_filled(layer, "siteID", "replaces", "role")
+    first: dict[object, int] = {}
+    for row, location in enumerate(_first_filled(layer, "locID")):
+        first.setdefault((location, purpose[row], *xy[row].round(7)) if location else row, row)
+    return list(first.values())
 
 
 def _first_filled(layer: Layer, *fields: str) -> list[str]:

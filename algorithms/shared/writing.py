@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,8 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import ThalwegError
 from ...core.parallel import blocks
-from .layer import Layer
+from ...core.tables.waypoints import inert
+from .layer import Attribute, Layer, object_array
 
 if TYPE_CHECKING:
     from .job import Job
@@ -37,7 +39,8 @@ def write_layers(job: Job, name: str, chunks: Iterable[Layer]) -> str:
     job.progress.check()
     fields = fields_of(first if _fid_is_usable(first) else first.clear_of("fid"))
     wkb_type = first.wkb_type
-    if str(job.typed_path(name)).lower().endswith(".shp"):
+    suffix = os.path.splitext(job.typed_path(name) or "")[1].lower()
+    if suffix == ".shp":
         fields = _for_shapefile(fields)
         if wkb_type == QgsWkbTypes.Type.NoGeometry:
             wkb_type = QgsWkbTypes.Type.Point  # or GDAL writes the .dbf alone, and no .shp
@@ -55,7 +58,8 @@ def write_layers(job: Job, name: str, chunks: Iterable[Layer]) -> str:
             for chunk in itertools.chain([first], remaining):
                 for block in blocks(len(chunk), _BATCH):
                     job.progress.check()
-                    features = features_of(chunk.take(block), fields)
+                    part = chunk.take(block)
+                    features = features_of(_for_csv(part) if suffix == ".csv" else part, fields)
                     if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
                         raise _unwritable(job.label(name), sink.lastError())
                 written += len(chunk)
@@ -104,6 +108,16 @@ def _for_shapefile(fields: QgsFields) -> QgsFields:
             field.setLength(254)  # the most that it holds
         widened.append(field)
     return widened
+
+
+def _for_csv(layer: Layer) -> Layer:
+    attributes = tuple(
+        Attribute(item.field, object_array([text and inert(str(text)) for text in item.values]))
+        if item.field.type() == QVariant.String
+        else item
+        for item in layer.attributes
+    )
+    return replace(layer, attributes=attributes)
 
 
 def _fid_is_usable(layer: Layer) -> bool:

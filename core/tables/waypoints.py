@@ -77,15 +77,16 @@ def waypoint_columns(waypoints: list[Waypoint]) -> dict[str, np.ndarray]:
 
 def as_csv(columns: Columns) -> str:
     """With the byte-order mark by which Excel knows UTF-8, and no text that it would evaluate."""
-    cells = [map(_inert if is_text(c) else _number, c.tolist()) for c in columns.values()]
+    cells = [map(inert if is_text(c) else _number, c.tolist()) for c in columns.values()]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(map(_inert, columns))
+    writer.writerow(map(inert, columns))
     writer.writerows(zip(*cells))
     return "\ufeff" + text.getvalue()
 
 
-def _inert(text: str | None) -> str:
+def inert(text: str | None) -> str:
+    """`text` as a CSV cell that no spreadsheet takes for a formula."""
     text = _NOT_XML.sub(" ", text or "")
     return f"'{text}" if _FORMULA.match(text) else text
 

@@ -154,3 +154,10 @@ def test_a_full_disk_leaves_no_part_of_a_layer(tmp_path, suffix):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert "free space" in message
     assert list(tmp_path.iterdir()) == []
+
+
+def test_text_in_a_csv_output_is_no_formula(tmp_path):
+    lines = make_lines(FORK + UTM, note=["=1+1", "plain", None], change=[-1.5, 0.5, 2.5])
+    path = run("buildnetwork", INPUT=lines, OUTPUT=str(tmp_path / "network.csv"))["OUTPUT"]
+    assert values(path, "note").tolist()[:2] == ["'=1+1", "plain"]
+    assert float(values(path, "change")[0]) == -1.5

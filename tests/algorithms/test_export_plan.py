@@ -93,3 +93,9 @@ def test_refusals():
     assert "do not fit" in refusal("exportplan", INPUT=make_points(XY, crs="EPSG:4326"))
     assert "'label'" in refusal("exportplan", INPUT=make_points(XY), NAME_FIELD="label")
     assert "nothing to write" in refusal("exportplan", INPUT=make_points(XY), GPX=None, CSV=None)
+
+
+def test_repeated_visits_are_one_waypoint():
+    visits = {"pid": [1, 2, 3, 4], "locID": [1, 2, 1, 1], "role": ["existing"] * 3 + ["new"]}
+    result = run("exportplan", INPUT=make_points([XY[0], XY[1], XY[0], XY[0]], **visits))
+    assert tags(result, "name") == [row["name"] for row in rows(result)] == ["E1", "E2", "N4"]
