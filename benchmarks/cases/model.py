@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,23 @@ def fit_hundred_thousand(bench: Bench) -> None:
             if smaller:
                 row.set_baseline("10 times the smaller run", 10 * smaller.cpu)
             smaller = row
+
+
+@case("20,000 repeated visits with random effects of place and year, exactly")
+def fit_visits(bench: Bench) -> None:
+    covariance = replace(EXPONENTIAL, random=("locID", "year"))
+    places = generate_sites(river(2_500), "binomial", count=2_500, seed=2)
+    year, place = np.divmod(np.arange(20_000), len(places))
+    sites = Sites.at(places.network, places.reach[place], places.ratio[place])
+    sites = sites.with_columns({"year": year})
+    truth = defined(covariance, {**TRUTH, "random_locID": 0.3, "random_year": 0.3})
+    sites = sites.with_columns({"y": simulate(truth, sites, seed=4, progress=SILENT)[:, 0]})
+    with bench.timed("2,500 places in 8 years, with diagnostics") as row:
+        model = fit_quietly(sites, "y", (), covariance)
+        diagnose(model, sites.network)
+    row.quality = (
+        f"{model.fit[0].solver}; nugget {model.values['nugget']:.3f} for {TRUTH['nugget']}"
+    )
 
 
 @case("20,000 sites, other kernels: nearest neighbours, and their error at 2,000")

@@ -11,7 +11,7 @@ from ..progress import Progress
 from .covariance import TITLES, Values, kind_of, title_of
 from .families import GAUSSIAN, LOGIT
 from .likelihood import independent_fit
-from .pairs import LOCATION, site_column
+from .pairs import is_location, site_column
 from .record import METHODS, PSEUDO_FAMILIES, Estimate, Model
 from .sample import Sample
 from .solvers.neighbours import NEIGHBOURS, NeighbourSolver
@@ -67,7 +67,7 @@ def check_sample(model: Model, sample: Sample, fixed: Values) -> None:
 def check_locations(model: Model, sites: Sites, progress: Progress) -> None:
     """Say so if the user's own `locID` is not the grouping by place that the model uses."""
     for name in model.covariance.fields:
-        if name.casefold() == LOCATION:
+        if is_location(name):
             labels = as_labels(site_column(sites, name)).tolist()
             places, groups = sites.location.max() + 1, len(set(labels))
             if len(set(zip(labels, sites.location.tolist()))) > min(places, groups):

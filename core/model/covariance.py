@@ -14,7 +14,7 @@ from ..errors import ThalwegError, listing
 from ..network.distances import stream_pairs, stream_pairs_at
 from ..network.sites import SAME_PLACE, Sites
 from .kernels import KERNELS, Kernel, Shape
-from .pairs import LOCATION, Pairs, require_partition, same_level
+from .pairs import Pairs, is_location, require_partition, same_level
 
 Values = Mapping[str, Any]
 """Parameter values by name: numbers, or arrays over draws, which lead the axes of a result."""
@@ -149,12 +149,12 @@ class Covariance:
 
     @property
     def _uses_streams(self) -> bool:
-        by_place = any(field.casefold() == LOCATION for field in self.fields)
+        by_place = any(map(is_location, self.fields))
         return by_place or self.tailup != NONE or self.taildown != NONE
 
     def _pairs(self, stream: Any, a: Sites, index_a: Any, b: Sites, index_b: Any) -> Pairs:
         def same(field: str) -> np.ndarray:
-            if field.casefold() == LOCATION:
+            if is_location(field):
                 return (stream.distance <= SAME_PLACE) & (a.reach[index_a] == b.reach[index_b])
             return same_level(field, a, index_a, b, index_b)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import counted
 from ..network.sites import Sites
 from ..parallel import single_blas_thread
 from ..progress import QUIET, Progress
@@ -24,7 +25,7 @@ from .search import Search, Trial
 from .solvers import AUTOMATIC, choose_solver, make_solver
 from .solvers.base import Singular
 from .solvers.dense import DenseSolver
-from .solvers.markov import is_markov
+from .solvers.markov import MarkovSolver
 from .solvers.neighbours import NeighbourSolver
 from .space import Space
 
@@ -65,7 +66,9 @@ def fit_model(
     check_sample(model, sample, fixed)
     check_locations(model, sites, progress)
     space = Space(model, sample, fixed, method, range_cap)
-    fit = _Fit(model, sample, space, method, choose_solver(covariance, sites, solver), progress)
+    # A nugget that is held at 0 is no help to a solver.
+    effective = replace(covariance, nugget=False) if fixed.get("nugget") == 0 else covariance
+    fit = _Fit(model, sample, space, method, choose_solver(effective, sites, solver), progress)
     # Threads cost BLAS more than they gain on anything but large dense matrices.
     large = fit.solver == DenseSolver.NAME and len(sample) > 1500
     try:
@@ -111,7 +114,8 @@ class _Fit:
 
     def _optimum(self) -> tuple[Search, Trial]:
         sample, space, progress = self.sample, self.space, self.progress
-        enough = 4000 if is_markov(self.model.covariance) else 800
+        sparse = self.solver == MarkovSolver.NAME
+        enough, scout = (4000, self.solver) if sparse else (800, AUTOMATIC)
         enough = max(enough, 5 * sample.design.shape[1])
         guess = space.starts(1)[0]
         if len(sample) <= 1.5 * enough:
@@ -119,11 +123,12 @@ class _Fit:
             best = search.explore()
         else:
             # Search widely on a part of the data, then follow that one lead on all of it.
-            pilot = self._search(sample.thinned(enough), AUTOMATIC, guess, progress.part(0, 0.2))
+            pilot = self._search(sample.thinned(enough), scout, guess, progress.part(0, 0.2))
             guess = pilot.explore().point
             least = guess[space.variances].max(initial=-math.inf) - math.log(50)
             guess = space.clip(np.where(space.variances, np.maximum(guess, least), guess))
             search = self._search(sample, self.solver, guess, progress)
+            self._announce(search.likelihood.solver.work)
             best = search.descend(guess, progress=progress.part(0.2, 0.95))
         if not math.isfinite(best.m2ll):
             raise Singular
@@ -132,6 +137,17 @@ class _Fit:
                 return search, best
             best = search.descend(best.point)
         return search, replace(best, converged=False)
+
+    def _announce(self, work: float) -> None:
+        """Say so if the descent on all the data is a long one, and what would be quicker."""
+        # Descents take about 20 steps, and the mode of another family a few factors in each.
+        minutes = 20 * work * (1 if self.model.family == GAUSSIAN else 2) / 60
+        if self.solver == DenseSolver.NAME and minutes > 0.5:
+            self.progress.info(
+                f"The exact fit of {len(self.sample):,} sites takes roughly "
+                f"{counted(math.ceil(minutes), 'minute')}. Exponential stream kernels alone are "
+                f"much faster, and the solver '{NeighbourSolver.NAME}' is a faster approximation."
+            )
 
     def _likelihood(self, sample: Sample, solver: str, guess: np.ndarray) -> Likelihood:
         model, guide = self.model, self.space.values(guess)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,10 @@ class Pairs:
         return Pairs(shape, same={name: a[index] for name, a in self.same.items()}, **taken)
 
 
+def is_location(name: str) -> bool:
+    return name.casefold() == LOCATION
+
+
 def has_column(sites: Sites, name: str) -> bool:
     return name.casefold() in {*POSITIONAL, *(key.casefold() for key in sites.columns)}
 
@@ -77,6 +81,16 @@ def site_column(sites: Sites, name: str, owner: str = "the sites") -> np.ndarray
     if key in POSITIONAL and all(key != other.casefold() for other in sites.columns):
         return np.asarray(POSITIONAL[key](sites), dtype=float)
     return get_column(sites.columns, name, owner)
+
+
+def follows_position(sites: Sites, name: str) -> bool:
+    """Whether a field that is named like a `POSITIONAL` one holds its values."""
+    column, own = site_column(sites, name), POSITIONAL[name.casefold()](sites)
+    if is_text(column):
+        return bool(np.all(column == as_labels(own.astype(float))))
+    # Other programs measure a little differently, and shapefiles round.
+    slack = {"updist": 0.005 * sites.network.up_dist.max(), "afv": 1e-4}.get(name.casefold(), 0.0)
+    return bool(np.all(np.abs(column - own) <= slack))
 
 
 def same_level(name: str, a: Sites, index_a: Any, b: Sites, index_b: Any) -> np.ndarray:
@@ -92,6 +106,20 @@ def same_level(name: str, a: Sites, index_a: Any, b: Sites, index_b: Any) -> np.
             for c in (left, right)
         )
     return (left == right) | itself
+
+
+def level_numbers(name: str, *groups: Sites) -> np.ndarray:
+    """A number from 0 for the level of each site of `groups`; one without a value has its own."""
+    if is_location(name):
+        return Sites.concatenate([replace(sites, columns={}) for sites in groups]).location
+    columns = (
+        site_column(sites, name) if has_column(sites, name) else np.full(len(sites), np.nan)
+        for sites in groups
+    )
+    labels = np.concatenate([as_labels(column) for column in columns])
+    shared = np.unique(labels.astype(str), return_inverse=True)[1]
+    own = -1 - np.arange(len(labels))
+    return np.unique(np.where(is_missing(labels), own, shared), return_inverse=True)[1]
 
 
 def require_partition(sites: Sites, name: str) -> None:

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..columns import as_labels, is_missing
 from ..errors import ThalwegError, counted, listing
 from ..memory import require_memory
 from ..network.sites import Sites
 from ..progress import QUIET, Progress
 from ..seeds import generator
 from .covariance import RANDOM, check_value, title_of
-from .pairs import LOCATION, require_partition, site_column
+from .pairs import level_numbers, require_partition, site_column
 from .record import Model
 from .sample import trials_at
 from .solvers import AUTOMATIC, make_solver
@@ -101,11 +100,7 @@ def _spatial(
 
 
 def _levels(sites: Sites, field: str, partition: str | None) -> np.ndarray:
-    """A number for each site's level; a site without a value has its own."""
-    codes = []
-    for name in filter(None, (field, partition)):
-        column = sites.location + 0.0 if name.casefold() == LOCATION else site_column(sites, name)
-        own = -1 - np.arange(len(sites))
-        shared = np.unique(as_labels(column).astype(str), return_inverse=True)[1]
-        codes.append(np.where(is_missing(column), own, shared))
+    """A number for each site's level, which a partition splits."""
+    site_column(sites, field)  # refuses sites that lack it
+    codes = [level_numbers(name, sites) for name in (field, partition) if name]
     return np.unique(codes, axis=1, return_inverse=True)[1].ravel()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from ...network.sites import Sites
 from ...progress import Progress
@@ -66,6 +67,11 @@ class Solver:
     def draw(self, values: Values, rng: np.random.Generator, count: int) -> np.ndarray:
         """`count` columns with the covariance `covariance.between`."""
         raise NotImplementedError
+
+
+def triangular_solver(matrix: Any) -> Any:
+    """Solves with a sparse triangular matrix: SuperLU, told to neither reorder nor pivot."""
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
 
 def shared_variance(covariance: Covariance, values: Values) -> float:

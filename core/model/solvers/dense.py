@@ -8,14 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
-from ...columns import as_labels
 from ...errors import counted
 from ...memory import require_memory
 from ...network.sites import Sites
 from ...parallel import blocks, ordered_map
 from ...progress import Progress
 from ..covariance import NONE, Covariance, Values
-from ..pairs import site_column
+from ..pairs import level_numbers
 from .base import Derivatives, Factor, Singular, Solver, jitter, shared_variance
 
 _STRIP = 128  # rows of the lower triangle that are worked on at a time
@@ -27,8 +26,7 @@ def independent_groups(covariance: Covariance, sites: Sites) -> list[np.ndarray]
     """Sets of sites with no covariance between sets. Very small sets are merged."""
     label = np.zeros(len(sites), dtype=np.int64)
     if covariance.partition:
-        levels = as_labels(site_column(sites, covariance.partition))
-        label = np.unique(levels, return_inverse=True)[1]
+        label = level_numbers(covariance.partition, sites)
     if covariance.euclid == NONE and not covariance.random:
         label = label * len(sites.network) + sites.network.tree.outlet[sites.reach]
     order = np.argsort(label, kind="stable")
@@ -204,10 +202,11 @@ def _cholesky(matrix: np.ndarray, progress: Progress) -> None:
 
 
 def _invert_triangle(root: np.ndarray, progress: Progress) -> np.ndarray:
-    inverse = np.zeros_like(root)
-    for panel in _panels(len(root)):
-        progress.check()
+    inverse, panels = np.zeros_like(root), _panels(len(root))
+    for done, panel in enumerate(panels):
         inverse[panel, panel] = corner = lapack.dtrtri(root[panel, panel].T, lower=False)[0].T
-        done = slice(panel.start)
-        inverse[panel, done] = -corner @ (root[panel, done] @ inverse[done, done])
+        for earlier in panels[:done]:
+            progress.check()
+            filled = slice(earlier.start, panel.start)  # above it are zeros
+            inverse[panel, earlier] = -corner @ (root[panel, filled] @ inverse[filled, earlier])
     return inverse

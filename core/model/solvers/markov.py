@@ -19,24 +19,18 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_matrix, identity
-from scipy.sparse.linalg import splu
 
 from ...errors import counted
 from ...memory import require_memory
 from ...network.sites import Sites
 from ...progress import Progress
-from ..covariance import NONE, Covariance, Values
-from .base import Derivatives, Factor, Solver, jitter
+from ..covariance import Covariance, Values
+from .base import Derivatives, Factor, Solver, jitter, triangular_solver
 from .contraction import Contraction, TreeSystem
 
 # The places of a field and of its multiplier among a node's unknowns; the observation is last.
 _PLACES = {"tailup": (0, 2), "taildown": (3, 1)}
 _BYTES_PER_SITE = 6000
-
-
-def is_markov(covariance: Covariance) -> bool:
-    exponential = {covariance.tailup, covariance.taildown} <= {NONE, "exponential"}
-    return exponential and covariance.euclid == NONE and not covariance.fields
 
 
 class _Nodes:
@@ -101,8 +95,7 @@ class _Field:
 
     @cached_property
     def _triangle(self) -> Any:
-        matrix = (identity(len(self.link), format="csc") - self._matrix(self.link)).tocsc()
-        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+        return triangular_solver(identity(len(self.link), format="csc") - self._matrix(self.link))
 
     def correlate(self, right: np.ndarray) -> np.ndarray:
         """The correlation matrix of the nodes times `right`."""

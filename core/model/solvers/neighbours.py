@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
 from ...errors import counted
@@ -23,7 +22,7 @@ from ...progress import Progress
 from ...seeds import generator
 from ..covariance import Covariance, Values
 from ..pairs import Pairs, has_column, site_column
-from .base import Derivatives, Factor, Singular, Solver, jitter
+from .base import Derivatives, Factor, Singular, Solver, jitter, triangular_solver
 
 NEIGHBOURS = 30
 _BLOCK = 256
@@ -113,10 +112,6 @@ def _sparse(entries: np.ndarray, members: np.ndarray) -> csr_matrix:
     return csr_matrix((entries.ravel(), members.ravel(), starts), (len(members), members.max() + 1))
 
 
-def _triangular(matrix: csr_matrix) -> Any:
-    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
-
-
 class NeighbourSolver(Solver):
     NAME = "nearest neighbours"
 
@@ -177,7 +172,7 @@ class _NeighbourFactor(Factor):
 
     @cached_property
     def triangle(self) -> Any:
-        return _triangular(self._matrix)
+        return triangular_solver(self._matrix)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         innovations = self._matrix @ right[self._solver.order]
@@ -260,5 +255,5 @@ class _NeighbourFactor(Factor):
         ]
         members, found = (np.concatenate(arrays) for arrays in zip(*parts))
         matrix = _sparse(found[:, :-1], members)
-        back = _triangular(matrix[:, count:]).solve(weights[order], "T")
+        back = triangular_solver(matrix[:, count:]).solve(weights[order], "T")
         return -back @ (matrix[:, :count] @ right[solver.order]), float(back**2 @ found[:, -1])

@@ -1,5 +1,7 @@
 """Each solver against plain numpy on the whole matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,16 +24,24 @@ CASES = {
     "sparse tail-up": ("sparse", Covariance("exponential"), 90),
     "sparse tail-down": ("sparse", Covariance(taildown="exponential"), 90),
     "sparse nugget": ("sparse", Covariance(), 20),
+    "sparse visits": ("sparse", replace(BOTH, random=("locID",)), 250),
+    "sparse years": ("sparse", replace(BOTH, random=("year",)), 60),
+    "sparse, all effects": ("sparse", replace(BOTH, random=("year", "locID", "soil", "rid")), 120),
+    "sparse, only effects": ("sparse", Covariance(random=("locID", "year")), 60),
     # With no more sites than neighbours the approximation is exact.
     "neighbours": ("nearest neighbours", MIXED, 22),
 }
 
 
 def awkward_sites(count, seed):
-    """A third of them at the ends of reaches, and so on confluences and on each other."""
+    """A third at the ends of reaches, and so on confluences; some revisits; new years last."""
     sites = study_sites(count, seed)
     ratio = np.where(np.arange(count) % 3 == 0, sites.ratio.round(), sites.ratio)
-    return Sites.at(sites.network, sites.reach, ratio, columns=sites.columns)
+    place = np.arange(count)
+    place[-1::-4] = place[-1::-4] % 5
+    place[-3] = place[-2]
+    sites.columns["year"][-3:] = 2030, 2030, np.nan
+    return Sites.at(sites.network, sites.reach[place], ratio[place], columns=sites.columns)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -134,5 +144,7 @@ def test_the_automatic_choice_is_exact_wherever_it_can_be():
     few, many = study_sites(50, 0), study_sites(6000, 0, random_network(0, networks=1))
     assert choose_solver(BOTH, few) == "dense"
     assert choose_solver(BOTH, many) == "sparse"
+    assert choose_solver(replace(BOTH, random=("locID", "year")), many) == "sparse"
+    assert choose_solver(replace(BOTH, random=("x",)), many) == "nearest neighbours"
     assert choose_solver(Covariance("spherical"), many) == "nearest neighbours"
     assert choose_solver(Covariance("spherical", partition="year"), many) == "dense"
