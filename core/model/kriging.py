@@ -19,7 +19,7 @@ from .checks import singular_error
 from .diagnostics import influence, leave_one_out
 from .families import GAUSSIAN
 from .likelihood import likelihood_of
-from .pairs import has_column, site_column
+from .pairs import POSITIONAL, follows_position, has_column, is_location, site_column
 from .record import Model
 from .sample import Sample
 from .solvers import make_solver
@@ -88,6 +88,12 @@ class Kriging:
             self._state = likelihood.evaluate(model.values)
         self._known = np.column_stack([self._state.gls.residual, self._state.gls.design])
         self._nugget = model.values.get("nugget", 0.0)
+        self._fields = (*model.mean.fields, *model.covariance.fields)
+        self._positional = {
+            name: follows_position(self._observed, name)
+            for name in self._fields
+            if name.casefold() in POSITIONAL and not is_location(name)
+        }
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -198,9 +204,20 @@ class Kriging:
 
     def _usable(self, targets: Sites) -> tuple[np.ndarray, Sites]:
         rows = np.flatnonzero(self.complete(targets))
-        names = (*self.model.mean.fields, *self.model.covariance.fields)
-        columns = {name: site_column(targets, name) for name in names if has_column(targets, name)}
-        return rows, replace(targets, columns=columns).take(rows)
+        columns = {n: site_column(targets, n) for n in self._fields if has_column(targets, n)}
+        usable = replace(targets, columns=columns).take(rows)
+        # A field such as upDist must mean at the targets what it meant at the observations.
+        for name, was_ours in self._positional.items():
+            if len(usable) and follows_position(usable, name) != was_ours:
+                if not was_ours:
+                    raise ThalwegError(
+                        f"At {TARGETS} '{name}' is this network's, but the model was fitted to "
+                        "other values of that name; rename that field or snap the observed sites "
+                        "anew, and fit again."
+                    )
+                kept = {other: column for other, column in usable.columns.items() if other != name}
+                usable = replace(usable, columns=kept)
+        return rows, usable
 
     def _trend(self, targets: Sites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The design, the fixed part of the linear predictor, and the scale of the random part."""

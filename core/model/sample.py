@@ -78,8 +78,8 @@ class Sample:
         bad = ~(family.allows(y, trials) & (np.abs(y) < _LARGEST_RESPONSE))
         if bad.any():
             raise ThalwegError(
-                f"The {model.family} family takes {family.support}, but '{name}' is "
-                f"{y[bad][0]:g} at pid {listing(sites.pid[bad])}; correct it or choose another "
+                f"The {model.family} family takes {family.support}, but '{name}' has values such "
+                f"as {y[bad][0]:g} (pid {listing(sites.pid[bad])}); correct them or choose another "
                 "type of response."
             )
         require_memory(

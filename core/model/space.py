@@ -25,14 +25,17 @@ class Space:
     def __init__(
         self, model: Model, sample: Sample, fixed: Values, method: str, range_cap: float
     ) -> None:
-        self.fixed, self.names = dict(fixed), [name for name in model.names if name not in fixed]
-        self.kinds = np.array([kind_of(name) for name in self.names], dtype=str)
-        self.variances = self.kinds == "variance"
-        self.spread = sample.spread if model.family == GAUSSIAN else max(sample.spread, 1e-12)
         self.longest = {
             f"{component}_range": _longest(sample, component)
             for component in model.covariance.components
         }
+        # The range of a term whose sill is held at 0 has no effect, so it is no parameter.
+        idle = (name for name in self.longest if fixed.get(name.replace("_range", "_sill")) == 0)
+        self.fixed = {**{name: self.longest[name] for name in idle}, **fixed}
+        self.names = [name for name in model.names if name not in self.fixed]
+        self.kinds = np.array([kind_of(name) for name in self.names], dtype=str)
+        self.variances = self.kinds == "variance"
+        self.spread = sample.spread if model.family == GAUSSIAN else max(sample.spread, 1e-12)
         self.caps = {name: d * min(range_cap, _NO_CAP) for name, d in self.longest.items()}
         # The dispersion at which the family's own noise equals `spread`.
         w = sample.on_link_scale + sample.offset

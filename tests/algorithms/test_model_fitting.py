@@ -114,7 +114,7 @@ def test_categories_and_interactions_stay_text_in_the_report(data):
         ({"RESPONSE": "STREAMNAME"}, "'STREAMNAME' of the sites holds text"),
         ({"COVARIATES": ["NumberOfDa"]}, "'NumberOfDa' is the same at every site"),
         ({"COVARIATES": ["Summer_mn"]}, "is also a covariate"),
-        ({"FAMILY": "poisson"}, "takes whole numbers from 0, but 'Summer_mn' is"),
+        ({"FAMILY": "poisson"}, "takes whole numbers from 0, but 'Summer_mn' has values"),
         ({"FAMILY": "binomial", "RESPONSE": "C16"}, "0 or 1"),
         ({"INTERACTIONS": "SLOPE"}, "not an interaction"),
         ({"TAILUP_RANGE": 0}, "tail-up range cannot be 0"),

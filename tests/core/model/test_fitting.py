@@ -121,12 +121,25 @@ def test_the_scales_of_response_and_covariates_change_nothing(factor, shift):
     )
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial"])
-def test_the_sparse_fit_equals_the_dense(family):
-    sites = simulated(BOTH, 120, 4, family)
-    targets = study_sites(20, 9, sites.network)
-    sparse = fit_quietly(sites, "y", ["x"], family=family, solver="sparse", fixed={"nugget": 0.2})
-    dense = fit_quietly(sites, "y", ["x"], family=family, solver="dense", fixed=sparse.values)
+@pytest.mark.parametrize(
+    "family, random",
+    [
+        ("gaussian", ()),
+        ("poisson", ()),
+        ("binomial", ()),
+        ("gaussian", ("locID", "year")),
+        ("gamma", ("soil", "locID")),
+    ],
+)
+def test_the_sparse_fit_equals_the_dense(family, random):
+    covariance, sites = replace(BOTH, random=random), simulated(BOTH, 120, 4, family)
+    if random:
+        sites = replace(sites.take(np.arange(120) % 50), pid=sites.pid, columns=sites.columns)
+    elsewhere = study_sites(20, 9, sites.network)
+    targets = Sites.concatenate([elsewhere, sites.take(slice(5))])
+    data = (sites, "y", ["x"], covariance)
+    sparse = fit_quietly(*data, family=family, solver="sparse", fixed={"nugget": 0.2})
+    dense = fit_quietly(*data, family=family, solver="dense", fixed=sparse.values)
     assert sparse.summary.m2ll == pytest.approx(dense.summary.m2ll, abs=1e-5)
     for ours, theirs in (
         (diagnose(sparse, sites.network), diagnose(dense, sites.network)),
@@ -134,6 +147,25 @@ def test_the_sparse_fit_equals_the_dense(family):
     ):
         for name in ours:
             np.testing.assert_allclose(ours[name], theirs[name], 1e-5, 1e-7, err_msg=name)
+
+
+def test_a_term_whose_sill_is_held_at_zero_is_no_term():
+    sites = simulated(BOTH, 60, 4)
+    held = fit_quietly(sites, "y", ["x"], fixed={"tailup_sill": 0}).summary
+    without = fit_quietly(sites, "y", ["x"], Covariance(taildown="exponential")).summary
+    assert held.aic == pytest.approx(without.aic, abs=1e-4)
+    assert held.notes == without.notes
+
+
+def test_a_long_exact_fit_is_announced_before_it_starts():
+    covariance = Covariance("spherical", "spherical", "exponential")
+    sites = study_sites(3500, 1)
+    sites, said = sites.with_columns({"y": sites.columns["x"]}), []
+    progress = replace(SILENT, info=said.append, is_cancelled=lambda: bool(said))
+    fixed = {name: value for name, value in typical_values(covariance).items() if name != "nugget"}
+    with pytest.raises(Cancelled):
+        fit_model(sites, "y", (), covariance, fixed=fixed, progress=progress)
+    assert "3,500 sites takes roughly 1 minute" in said[0]
 
 
 def test_nearest_neighbours_come_close_and_say_so():
@@ -228,7 +260,7 @@ def bad_sites():
         ("twice", {"mean": ["x"]}, "follows exactly from the covariates"),
         ("sign", {"mean": ["year", "x"], "family": "binomial"}, "separated by .*'x'"),
         ("count", {"mean": ["soil"], "family": "poisson"}, "separated by .*soil"),
-        ("y", {"family": "gamma"}, "numbers above 0, but 'y' is -.* at pid"),
+        ("y", {"family": "gamma"}, "numbers above 0, but 'y' has values such as -.*pid 15"),
         ("sign", {"family": "binomial", "trials": "x"}, "trials in 'x' must be whole"),
         ("y", {"trials": "year"}, "has no trials"),
         ("y", {"pseudo": True}, "Pseudo-likelihood is not for"),

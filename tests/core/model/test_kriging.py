@@ -37,6 +37,20 @@ def test_leave_one_out_equals_refitting(covariance, solver):
         assert found["loo_se"][row] == pytest.approx(refitted["pred_se"][0], abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["upDist", "afv", "netID"])
+def test_a_site_field_means_at_the_targets_what_it_meant_in_the_fit(name):
+    sites = simulated(BOTH, 40, 2)
+    targets = study_sites(10, 3, sites.network)
+    others = [each.with_columns({name: each.columns["x"]}) for each in (sites, targets)]
+    ours, theirs = held(sites, mean=[name]), held(others[0], mean=[name])
+    np.testing.assert_array_equal(krige(ours, others[1])["pred"], krige(ours, targets)["pred"])
+    np.testing.assert_allclose(
+        krige(theirs, others[1])["pred"], krige(held(sites), targets)["pred"]
+    )
+    with pytest.raises(ThalwegError, match=f"'{name}' is this network's"):
+        krige(theirs, targets)
+
+
 def test_leave_one_out_of_counts_is_close_to_refitting():
     sites = simulated(BOTH, 40, 2, "poisson")
     found = diagnose(held(sites, family="poisson"), sites.network)
