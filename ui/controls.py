@@ -74,11 +74,14 @@ class FieldPicker(QgsFieldComboBox):
         _narrow(self)
         self.setFilters(QgsFieldProxyModel.Filter.Numeric)
         self.setAllowEmptyFieldName(optional)
+        self._chosen = ""
+        self.activated.connect(lambda _: self.restore(self.currentField()))
 
-    def follow(self, layer: QgsVectorLayer | None, name: str | None) -> None:
-        """List the fields of `layer` and pick `name`."""
+    def follow(self, layer: QgsVectorLayer | None, guess: str | None) -> None:
+        """List the fields of another layer. The user's choice stays if that has it too."""
         self.setLayer(layer)
-        self.setField(name or "")
+        kept = layer is not None and self._chosen in layer.fields().names()
+        self.setField(self._chosen if kept else guess or "")
 
     def value(self) -> str | None:
         return self.currentField() or None
@@ -86,8 +89,9 @@ class FieldPicker(QgsFieldComboBox):
     saved = value
 
     def restore(self, value: Any) -> None:
-        if isinstance(value, str) or self.allowEmptyFieldName():
-            self.setField(value if isinstance(value, str) else "")
+        self._chosen = value if isinstance(value, str) else ""
+        if self._chosen or self.allowEmptyFieldName():
+            self.setField(self._chosen)
 
 
 class FieldsPicker(QgsCheckableComboBox):

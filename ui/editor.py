@@ -62,8 +62,12 @@ class Editor(QObject):
 
     @property
     def pending(self) -> bool:
-        """Whether the plan's layer lacks some of the changes."""
-        return self.board is not None and self.draft.sites != self.board.plan.sites
+        """Whether the plan's layers lack a change, or have a back-up on an excluded stretch."""
+        if self.board is None:
+            return False
+        plan, draft = self.board.plan, self.draft
+        barred = any(spot.reach in draft.excluded for spot in plan.backups.values())
+        return barred or draft.sites != plan.sites
 
     @property
     def untouched(self) -> bool:

@@ -131,8 +131,10 @@ def test_observations_are_imported_from_a_table(planned, tmp_path):
     assert np.allclose(coordinates(step.workspace.layer("observations")), xy, atol=1)
 
 
-def test_running_a_step_again_marks_the_later_ones_out_of_date(planned):
+def test_running_a_step_again_outdates_later_results_but_keeps_their_choices(planned):
     dock = planned.dock
+    planned.open(dock.model)
+    pick(dock.model.response, "shade")
     planned.open(dock.network)
     planned.go()
     assert [step.stale for step in dock.steps[:4]] == [False, True, True, True]
@@ -141,6 +143,9 @@ def test_running_a_step_again_marks_the_later_ones_out_of_date(planned):
     for step in (dock.model, dock.design, dock.what_if):
         planned.open(step)
         assert not dock.footer.go.isEnabled()
+    planned.open(dock.sites)
+    planned.go()
+    assert (dock.model.response.value(), dock.model.covariates.value()) == ("shade", ["height"])
 
 
 def test_a_run_can_be_repeated_from_the_history(raw):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qgis.core import QgsCoordinateReferenceSystem
@@ -120,6 +122,10 @@ def test_adding_removing_undo_and_redo(hand):
 def test_a_site_is_replaced_by_its_back_up_at_the_stated_loss(hand):
     plan, backups = hand.workspace.layer("plan"), hand.workspace.layer("backups")
     site = coordinates(plan)[values(plan, "pid") == values(backups, "replaces")[0]][0]
+    barred = {spot.reach for spot in hand.editor.board.plan.backups.values()}
+    hand.editor.make(replace(hand.designed, excluded=frozenset(barred)))
+    assert hand.editor.pending, "a back-up that cannot be sampled would be handed over"
+    click(hand.step.undo)
     hand.use("backup", site)
     assert same_places(hand.xy(hand.editor.draft.pinned), coordinates(backups)[:1])
     assert 1 - hand.editor.score.efficiency == pytest.approx(values(backups, "loss")[0], abs=1e-6)

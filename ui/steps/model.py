@@ -120,23 +120,15 @@ class ModelStep(Step):
         lacking = tr("There are no observations; add them under Sites.") * (observed is None)
         allow(self.source.buttons[FIT], lacking, tr("Fit the model to your measurements."))
         self.source.insist(NO_DATA if lacking and candidates is not None else None)
-        known, measured = _fields(candidates), _fields(observed) if self.fits else None
+        known = _fields(candidates)
         if self.response.layer() is not observed:
-            kept = self.response.value() if self.response.value() in _fields(observed) else None
-            self.response.follow(observed, kept or guesses.response_field(observed, known))
-        if self._offered != (known, measured, self.response.value()):
-            self._offered = known, measured, self.response.value()
-            usable = (
-                [n for n in known if n != self.response.value()]
-                if measured is None
-                else [n for n in measured if n != self.response.value()]
-            )
-            reason = tr("not on the candidates")
-            self.covariates.offer(
-                [name for name in usable if name in known],
-                {name: reason for name in usable if name not in known},
-            )
-            self.groups.offer(["locID", *usable], {})
+            self.response.follow(observed, guesses.response_field(observed, known))
+        names = [n for n in _fields(observed) if n != self.response.value()] if self.fits else known
+        if self._offered != (names, known):
+            self._offered = names, known
+            barred = {name: tr("not on the candidates") for name in names if name not in known}
+            self.covariates.offer([name for name in names if name in known], barred)
+            self.groups.offer(["locID", *names], {})
         self.form.show_row(self.response, self.fits)
         self.options.setVisible(self.fits)
         for kernel in self.kernels.values():

@@ -200,7 +200,7 @@ def _modes() -> dict[str, tuple[str, str]]:
         ),
         plan_tool.ADD: (
             tr("Add"),
-            tr("Click a stream to add a site. Dark stretches gain the most."),
+            tr("Click a stream to add a site. Dark stretches are the least known."),
         ),
         plan_tool.REMOVE: (tr("Remove"), tr("Click a diamond to remove that site.")),
         plan_tool.PIN: (
