@@ -80,7 +80,7 @@ def compare_design(
 ) -> list[Baseline]:
     """Against samples of the same open candidates, which keep no budget or least distance."""
     problem, pool = design.problem, design.rules.open
-    xy = problem.candidates.xy[problem.leading_rows[pool]]
+    xy = problem.objective.frame.unit_xy[pool]
     samples = _samples(xy, design.size, samplers, replicates, problem.goal.seed)
     samples = {kind: [pool[sample] for sample in drawn] for kind, drawn in samples.items()}
     seconds = 0.0 if design.outcome.stopped else _SECONDS

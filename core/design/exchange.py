@@ -12,6 +12,7 @@ from .constraints import Rules
 from .objective import Objective, moved
 
 _TOLERANCE = 1e-11  # a relative gain that rounding alone could bring
+_TWINS = 1e-3  # metres
 _PER_SITE = 3
 _LEAST_SHORT_LIST = 16
 
@@ -114,9 +115,7 @@ class Climber:
             helpful = self.objective.lacking(design)
             if helpful is not None:
                 added = added[helpful[added]] if helpful[added].any() else added
-                design = np.r_[
-                    design, added[np.argmax(rng.uniform(size=len(added)) / price[added])]
-                ]
+                design = self._with_luckiest(design, added, rng.uniform(size=len(price)) / price)
                 continue
             scores = self.objective.table(design, design[:0], added, self.progress)[0]
             gain = scores[1:] - (scores[0] if np.isfinite(scores[0]) else 0.0)
@@ -124,6 +123,30 @@ class Climber:
             design = np.r_[design, added[best]]
             self.report(design, scores[1 + best])
         return design
+
+    def scatter(
+        self, design: np.ndarray, count: int, together: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Add up to `count` units at random, in clusters of `together` neighbours."""
+        xy = self.objective.frame.unit_xy
+        for index in range(count):
+            self.progress.check()
+            if len(added := self.rules.additions(design, self.pool)):
+                luck = (
+                    -np.hypot(*(xy - xy[design[-1]]).T)
+                    if index % together
+                    else rng.uniform(size=len(xy))
+                )
+                design = self._with_luckiest(design, added, luck)
+        return design
+
+    def _with_luckiest(self, design: np.ndarray, added: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """Shuns the twins that the reaches of a confluence have: without a nugget two of them
+        are singular, and here no table says so."""
+        frame, order = self.objective.frame, added[np.argsort(-luck[added], kind="stable")]
+        taken = frame.rows.xy[frame.rows_of(design)]
+        apart = (u for u in order if np.all(np.hypot(*(taken - frame.unit_xy[u]).T) > _TWINS))
+        return np.r_[design, next(apart, order[0])]
 
     def exchange(self, design: np.ndarray, hint: Options | None = None) -> Options:
         """Swap until no swap in the pool helps. With the `hint` of another objective's table,

@@ -48,6 +48,8 @@ class Criterion(Utility):
     """Of a log determinant, what its matrix is about: "coefficients", "parameters" or both."""
     sequential: bool = False
     """Whether the information of the model's fit is added."""
+    smoother: Criterion | None = None
+    """For a maximum over the targets, their sum."""
 
     @property
     def targets(self) -> str:
@@ -122,6 +124,10 @@ class Expectation(Objective):
             for part in self.scenarios
         ]
         return Expectation(self.criterion, few, self.frame, self.executor)
+
+    def smoother(self) -> Expectation | None:
+        criterion = self.criterion.smoother
+        return criterion and Expectation(criterion, self.scenarios, self.frame, self.executor)
 
     def seconds(self, size: int, dropped: int, added: int, held: bool = True) -> float:
         seconds = self._effort.table_seconds(size, dropped, added)

@@ -12,6 +12,7 @@ from ..model.pairs import has_column, require_partition, site_column
 from ..network.sites import Sites
 from ..progress import Progress
 from .goal import Goal
+from .lazy import lazy
 
 NONE = -1
 """In place of a row or a location."""
@@ -33,6 +34,10 @@ class Frame:
     @property
     def count(self) -> int:
         return int(self.unit.max(initial=NONE)) + 1
+
+    @lazy
+    def unit_xy(self) -> np.ndarray:
+        return self.rows.xy[self.fixed + first_rows(self.unit[self.fixed :])]
 
     def rows_of(self, design: np.ndarray) -> np.ndarray:
         """The rows of a design, the fixed ones included."""

@@ -78,6 +78,10 @@ class Objective:
         """A utility that leads a search to the same designs more surely."""
         return self
 
+    def smoother(self) -> Objective | None:
+        """For a utility with many local optima, one that makes good first designs for it."""
+        return None
+
     def lacking(self, design: np.ndarray) -> np.ndarray | None:
         """If `design` is too poor to have a table, which units would bring it nearer to one."""
         return None if len(design) or self.frame.fixed else np.ones(self.frame.count, dtype=bool)

@@ -33,7 +33,7 @@ _KICKS = 4
 _SEARCH_STREAM = 2
 
 
-def _ignore(_: np.ndarray) -> None:
+def _ignore(*_: object) -> None:
     return None
 
 
@@ -64,6 +64,7 @@ class Start:
     take part of the design away and fill it again."""
 
     guide: Objective
+    smoother: Objective | None
     rules: Rules
     pool: np.ndarray
     fallback: np.ndarray
@@ -86,11 +87,16 @@ class Start:
 
         self.guide.hold(self.pool, progress=progress)
         climber = Climber(self.guide, rules, self.pool, progress, note)
-        design = rules.pinned
-        for _ in range(number and math.ceil(rules.largest * rng.uniform(0.25, 1))):
-            added = rules.additions(design, self.pool)
-            design = np.r_[design, rng.permutation(added)[:1]]
-        design = climber.fill(design, rng, rng.uniform() if number else 1.0)
+        scattered = number and math.ceil(rules.largest * rng.uniform(0.25, 1))
+        # Three sites around a confluence can be worth much where no two of them are.
+        design = climber.scatter(rules.pinned, scattered, 1 if number % 2 else 3, rng)
+        thrift = rng.uniform() if number else 1.0
+        if self.smoother is not None and number % 3 == 1:
+            self.smoother.hold(self.pool, progress=progress)
+            first = Climber(self.smoother, rules, self.pool, progress, _ignore)
+            design = first.fill(design, rng, thrift)
+            design = first.exchange(design).design if self._is_whole(design) else design
+        design = climber.fill(design, rng, thrift)
         if not self._is_whole(design):
             design = self.fallback
         if not self._is_whole(design):
@@ -105,7 +111,7 @@ class Start:
 
     def apart(self, number: int) -> tuple[Options, list[float]] | None:
         """As a task of an executor, with matrices of its own."""
-        return replace(self, guide=copy.copy(self.guide))(number)
+        return replace(self, guide=copy.copy(self.guide), smoother=copy.copy(self.smoother))(number)
 
     def _is_whole(self, design: np.ndarray) -> bool:
         return len(design) >= (self.rules.size or 1) and self.guide.lacking(design) is None
@@ -174,7 +180,9 @@ class Search:
         pool = np.union1d(pool, fallback) if room < len(rules.open) else rules.open
         if starts is None:
             starts = int(np.clip(_START_SECONDS / _start_seconds(guide, rules), *_DEFAULT_STARTS))
-        optima = self._starts(Start(guide, rules, pool, fallback, self.seed), starts, executor)
+        optima = self._starts(
+            Start(guide, guide.smoother(), rules, pool, fallback, self.seed), starts, executor
+        )
         if len(pool) < len(rules.open):
             wider = Climber(guide, rules, rules.open, self.progress.part(0.3, 0.4), self._report)
             optima = [wider.exchange(optima[0].design, optima[0])]

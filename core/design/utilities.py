@@ -14,7 +14,11 @@ from .spacing import Spacing
 
 K = Criterion("predict everywhere", plain.summed_variance, fast.summed_variance, Needs("sum"))
 K_MAX = Criterion(
-    "leave no place badly predicted", plain.largest_variance, fast.largest_variance, Needs("each")
+    "leave no place badly predicted",
+    plain.largest_variance,
+    fast.largest_variance,
+    Needs("each"),
+    smoother=K,
 )
 D = Criterion(
     "estimate covariate effects",
@@ -47,6 +51,7 @@ EK_MAX = Criterion(
     plain.largest_empirical_variance,
     fast.largest_empirical_variance,
     Needs("each", slopes=True),
+    smoother=EK,
 )
 ED = Criterion(
     "estimate covariate effects while learning the correlation",

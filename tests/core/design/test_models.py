@@ -75,7 +75,8 @@ def test_priors_from_a_fit_have_its_errors_or_a_stated_width():
         progress=Progress(warn=print),
     )
     priors = priors_of(model, sites.network)
-    assert priors.pop("euclid_range")[0] == Prior("fixed", 5000.0)
+    held = priors.pop("euclid_range")[0]
+    assert (held.kind, held.centre) == ("fixed", 5000.0)
     assert any(estimate.bound for estimate in model.estimates.values())
     for name, (prior, origin) in priors.items():
         estimate = model.estimates[name]

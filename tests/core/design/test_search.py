@@ -160,7 +160,7 @@ def test_sites_on_one_confluence_are_not_both_chosen_without_a_nugget(by_exchang
     corners = Sites.at(network, inflows, 0.0)
     corners = corners.with_columns({"height": 2e6 + corners.up_dist})
     goal = small_goal("K", targets, Covariance(taildown="exponential", nugget=False))
-    sites = optimise_design(goal, corners, 4, starts=4).sites
+    sites = optimise_design(goal, corners, 4, starts=12).sites
     assert distances(sites, sites, True)[np.triu_indices(4, 1)].min() > 1
 
 
