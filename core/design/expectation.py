@@ -127,7 +127,9 @@ class Expectation(Objective):
 
     def smoother(self) -> Expectation | None:
         criterion = self.criterion.smoother
-        return criterion and Expectation(criterion, self.scenarios, self.frame, self.executor)
+        if criterion is None:
+            return None
+        return Expectation(criterion, self.scenarios, self.frame, self.executor)
 
     def seconds(self, size: int, dropped: int, added: int, held: bool = True) -> float:
         seconds = self._effort.table_seconds(size, dropped, added)
