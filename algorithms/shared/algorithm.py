@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import html
+import os
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -94,13 +96,18 @@ class Algorithm(QgsProcessingAlgorithm):
         for result in self.results():
             self.addOutput(result)
 
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        return super().checkParameterValues(_plain(parameters), context)
+
     def processAlgorithm(
         self,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
-        job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
+        job = Job(self, _plain(parameters), context, feedback or QgsProcessingFeedback())
         try:
             job.check_destinations()
             values = self.execute(job)
@@ -113,6 +120,15 @@ class Algorithm(QgsProcessingAlgorithm):
                 tr("The computer ran out of memory; close other programs or use fewer features.")
             ) from None
         job.feedback.setProgress(100)
-        # Qt cannot carry numpy scalars.
-        plain = {name: v.item() if hasattr(v, "item") else v for name, v in values.items()}
-        return {**job.outputs, **plain}
+        return {**job.outputs, **_plain(values)}
+
+
+def _plain(value: Any) -> Any:
+    """In the types that Qt carries. QGIS would read a numpy number as 0, and a tuple as empty."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, (np.generic, np.ndarray)):
+        return _plain(value.tolist())
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -161,3 +161,13 @@ def test_text_in_a_csv_output_is_no_formula(tmp_path):
     path = run("buildnetwork", INPUT=lines, OUTPUT=str(tmp_path / "network.csv"))["OUTPUT"]
     assert values(path, "note").tolist()[:2] == ["'=1+1", "plain"]
     assert float(values(path, "change")[0]) == -1.5
+
+
+def test_numpy_values_tuples_and_paths_mean_what_they_say(tmp_path):
+    network, path = fork(a=[1, 2, 3], b=[4, 5, 6]), tmp_path / "sites.gpkg"
+    plain = {"METHOD": "binomial", "COUNT": 9, "SEED": 5, "REACH_FIELDS": ["b"]}
+    other = {"METHOD": np.str_("binomial"), "COUNT": np.int64(9), "SEED": np.float32(5)}
+    expected = run("generatesites", NETWORK=network, **plain)["OUTPUT"]
+    run("generatesites", NETWORK=network, **other, REACH_FIELDS=("b",), OUTPUT=path)
+    assert open_layer(path).fields().names()[1:] == expected.fields().names()
+    np.testing.assert_array_equal(values(path, "upDist"), values(expected, "upDist"))
