@@ -103,7 +103,8 @@ class Job:
         return list(self.get("EnumStrings", name)) if self.given(name) else []
 
     def fields(self, name: str) -> list[str]:
-        return [field for field in self.get("Fields", name) if field] if self.given(name) else []
+        kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"  # from 3.32
+        return [field for field in self.get(kind, name) if field] if self.given(name) else []
 
     def seed(self) -> int:
         """The value of SEED, or a drawn one, which is logged and returned as an output."""

@@ -8,10 +8,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsWkbTypes
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsWkbTypes
+from qgis.PyQt.QtCore import QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
 from ...core.columns import Columns, as_column, as_labels
+
+
+def new_field(name: str, kind: Any) -> QgsField:
+    """A field of a `QVariant` type. QGIS 3.38 deprecates these, and 3.22 takes no other."""
+    return QgsField(name, QMetaType.Type(kind) if Qgis.QGIS_VERSION_INT >= 33800 else kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +32,13 @@ class Attribute:
         array = np.ma.asarray(values)
         kind = array.dtype.kind
         if kind == "f":
-            definition, array = QgsField(name, QVariant.Double), np.ma.masked_invalid(array)
+            definition, array = new_field(name, QVariant.Double), np.ma.masked_invalid(array)
         elif kind in "biu":
             array = array.astype(np.int64)
             large = np.abs(array.filled(0)).max(initial=0) >= 10**9
-            definition = QgsField(name, QVariant.LongLong if large else QVariant.Int)
+            definition = new_field(name, QVariant.LongLong if large else QVariant.Int)
         else:
-            definition = QgsField(name, QVariant.String)
+            definition = new_field(name, QVariant.String)
         items = array.data.astype(object)  # Python's own scalars: QGIS refuses numpy's
         items[np.ma.getmaskarray(array)] = None
         return cls(definition, items)
@@ -176,12 +181,12 @@ def _stack(parts: dict[int, Attribute], counts: list[int]) -> Attribute:
     if all(other == first.field for other in fields):
         definition = first.field
     elif all(other.type() == first.field.type() for other in fields):
-        definition = QgsField(first.name, first.field.type())
+        definition = new_field(first.name, first.field.type())
     elif all(other.isNumeric() for other in fields):
         whole = all(other.type() != QVariant.Double for other in fields)
-        definition = QgsField(first.name, QVariant.LongLong if whole else QVariant.Double)
+        definition = new_field(first.name, QVariant.LongLong if whole else QVariant.Double)
     else:
-        definition = QgsField(first.name, QVariant.String)
+        definition = new_field(first.name, QVariant.String)
         values = {index: as_labels(part.column) for index, part in parts.items()}
     blocks = [values.get(i, np.full(count, None, dtype=object)) for i, count in enumerate(counts)]
     return Attribute(definition, np.concatenate(blocks))

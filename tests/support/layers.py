@@ -7,13 +7,14 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsFeature,
-    QgsField,
     QgsGeometry,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QVariant
+
+from thalweg.algorithms.shared.layer import new_field
 
 
 class Log(QgsProcessingFeedback):
@@ -74,7 +75,7 @@ def make_layer(kind, wkts, crs="EPSG:32611", name="layer", **fields):
     for key, values in columns.items():
         kinds = {type(value) for value in values if value is not None}
         field_type = types.get(kinds.pop(), QVariant.Double) if len(kinds) == 1 else QVariant.Double
-        layer.dataProvider().addAttributes([QgsField(key, field_type)])
+        layer.dataProvider().addAttributes([new_field(key, field_type)])
     layer.updateFields()
     features = []
     for row, wkt in enumerate(wkts):
