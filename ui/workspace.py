@@ -141,7 +141,7 @@ class Workspace(QObject):
         if not self._in_use:
             return
         used = {file_of(layer) for layer in self.project.mapLayers().values()}
-        used |= set(map(self.file, self.state.files))
+        used.update(filter(None, map(self.file, self.state.files)))
         for path in self.project.attachedFiles():
             if f"_{_FILE_MARK}" in Path(path).name and path not in used:
                 self.project.removeAttachedFile(path)

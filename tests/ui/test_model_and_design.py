@@ -28,7 +28,7 @@ def test_the_response_is_guessed_and_unusable_covariates_say_why(planned):
     assert (model.covariance.tailup, model.covariance.taildown) == ("exponential", "none")
 
 
-def test_a_click_on_a_plotted_point_finds_the_site(planned):
+def test_a_plotted_point_finds_its_site_and_the_map_switches_to_uncertainty(planned):
     step = planned.dock.model
     planned.open(step)
     sites, view = step.workspace.layer("diagnostics"), step.plots.view
@@ -43,11 +43,6 @@ def test_a_click_on_a_plotted_point_finds_the_site(planned):
     click(step.plots.tabs.buttons["Torgegram"])
     planned.wait()
     assert view.picture.image != fit
-
-
-def test_the_map_switches_between_prediction_and_uncertainty(planned):
-    step = planned.dock.model
-    planned.open(step)
     layer = step.workspace.layer("prediction")
     assert layer in planned.canvas.layers()
     for key, field in (("uncertainty", "pred_se"), ("prediction", "pred")):
@@ -117,9 +112,9 @@ def test_a_search_is_drawn_as_it_goes_and_stop_keeps_the_best(planned):
     assert dock.workspace.layer("plan") in planned.canvas.layers()
 
 
-def test_sites_glide_only_where_the_design_changes(planned):
-    search, crs = planned.dock.search, planned.dock.workspace.layer("plan").crs()
-    xy = coordinates(planned.dock.workspace.layer("candidates"))
+def test_sites_glide_only_where_the_design_changes(user):
+    search, crs = user.dock.search, user.canvas.mapSettings().destinationCrs()
+    xy = np.random.default_rng(0).random((30, 2))
     search.offer(xy[[0, 5, 9]], crs)
     search.offer(xy[[9, 20, 0]], crs)
     wait_until(lambda: np.array_equal(search.sites.xy, xy[[9, 20, 0]]))

@@ -29,15 +29,12 @@ def test_in_an_empty_project_every_step_says_why_it_cannot_run(user):
         assert dock.footer.go.toolTip() == dock.footer.reason.text() != ""
 
 
-def test_the_inputs_are_picked_for_the_user(raw):
+def test_the_inputs_are_picked_and_a_click_on_a_repair_zooms_to_it(raw, project):
     dock = raw.dock
     assert dock.network.lines.currentLayer().name() == "streams"
     assert dock.network.weight.value() == "TotDASqKM"
     assert dock.sites.observations.currentLayer().name() == "samples"
     assert dock.sites.candidates.currentLayer() is None
-
-
-def test_a_repair_is_listed_and_a_click_zooms_to_it(raw, project):
     raw.go()
     step = raw.dock.network
     assert step.summary.text().startswith("15 reaches")

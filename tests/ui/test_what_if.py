@@ -7,8 +7,9 @@ from qgis.gui import QgsMapToolPan
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 
-from support.layers import coordinates, run, values
+from support.layers import coordinates, make_points, run, values
 from support.user import click, pick, wait_until
+from thalweg.algorithms.styles.design import style_design
 from thalweg.ui.maps import looks
 
 
@@ -197,8 +198,9 @@ def test_unsaved_changes_survive_closing_the_project(hand, project, tmp_path):
     assert hand.editor.score.efficiency == pytest.approx(efficiency)
 
 
-def test_overlays_draw_sites_as_the_plan_s_layer_does(planned):
-    categories = planned.dock.workspace.layer("plan").renderer().categories()
-    for category, look in zip(categories, (looks.NEW, looks.EXISTING)):
+def test_overlays_draw_sites_as_the_plan_s_layer_does():
+    plan = make_points([(0, 0), (1, 1)], role=["new", "existing"])
+    style_design(plan)
+    for category, look in zip(plan.renderer().categories(), (looks.NEW, looks.EXISTING)):
         ours = look.symbol()
         assert (category.symbol().color(), category.symbol().size()) == (ours.color(), ours.size())
