@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.PyQt.QtWidgets import QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from ..algorithms.shared.resources import tr
@@ -10,12 +12,20 @@ from .steps.step import Step
 from .widgets import BAD, CAUTION, Note, Text, allow, row, set_leading
 
 
+class _Button(QPushButton):
+    """Its meaning changes with a click, so a double click must not count as two."""
+
+    def mouseDoubleClickEvent(self, event: Any) -> None:
+        event.accept()
+
+
 class Footer(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.error, self.reason, self.doing = Note(BAD), Note(CAUTION), Text()
-        self.go, self.next, self.stop = QPushButton(), QPushButton(), QPushButton()
+        self.go, self.next, self.stop = _Button(), _Button(), _Button()
         self.bar = QProgressBar()
+        self.bar.setTextVisible(False)
         self._idle, self._busy = row(self.go, self.next, stretch=None), row(self.bar, self.stop)
         set_leading(self.stop, False)
         layout = QVBoxLayout(self)

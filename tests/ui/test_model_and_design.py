@@ -101,6 +101,7 @@ def test_a_search_is_drawn_as_it_goes_and_stop_keeps_the_best(planned):
         seen.append(dock.search.isVisible())
         if len(seen) == 1:
             QTest.mouseClick(dock.footer.stop, Qt.MouseButton.LeftButton)
+            QTest.mouseDClick(dock.footer.stop, Qt.MouseButton.LeftButton)  # must not cancel
 
     dock.runner.improved.connect(watch)
     type_into(dock.design.count, 12)

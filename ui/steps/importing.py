@@ -18,7 +18,7 @@ class ImportDialog(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(tr("Import Observations"))
-        self.setMinimumWidth(28 * self.fontMetrics().height())
+        self.setMinimumWidth(34 * self.fontMetrics().height())
         self.file = QgsFileWidget()
         self.file.setFilter(f"{tr(TABLE_FILES)};;{tr('All files (*.*)')}")
         self.file.setToolTip(tr("A CSV, text, Excel or OpenDocument file, as it was saved."))
