@@ -89,7 +89,7 @@ def _spatial(
     if covariance.partition:
         require_partition(sites, covariance.partition)
     solver = make_solver(AUTOMATIC, covariance, sites, values, progress)
-    if solver.NAME == NeighbourSolver.NAME:
+    if isinstance(solver, NeighbourSolver):
         progress.warn("For so many sites the simulation is a nearest-neighbour approximation.")
     try:
         return solver.draw(values, rng, count)

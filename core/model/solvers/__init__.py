@@ -22,15 +22,18 @@ SOLVERS = (AUTOMATIC, DenseSolver.NAME, MarkovSolver.NAME, NeighbourSolver.NAME)
 LARGEST_DENSE = 5000
 """The sites that the automatic choice fits exactly with any covariance."""
 _SMALLEST_SPARSE = 200
-_MOST_LEVELS = 200  # of the sparse solver's random effects, but for that of the place
+_MOST_LEVELS = 200  # of the random effects that are an update of low rank
 
 
 def choose_solver(covariance: Covariance, sites: Sites, name: str = AUTOMATIC) -> str:
     """Check a solver's name, or choose: the faster exact one, unless both are out of reach."""
     if name not in SOLVERS:
         raise ThalwegError(f"There is no solver '{name}'; choose one of {listing(SOLVERS)}.")
-    levels = sum(level_numbers(field, sites).max() + 1 for field in _wide_effects(covariance))
-    sparse = _is_markov(covariance) and levels <= _MOST_LEVELS
+    streams = {covariance.tailup, covariance.taildown} <= {NONE, "exponential"}
+    wide = _low_rank_effects(covariance, sites)
+    rest = [field for field in covariance.fields if field not in wide]
+    by_place = covariance.nugget and not covariance.partition and all(map(is_location, rest))
+    sparse = streams and covariance.euclid == NONE and (not rest or (by_place and len(rest) == 1))
     if name == MarkovSolver.NAME and not sparse:
         raise ThalwegError(
             "The sparse solver takes exponential stream kernels alone, and with a nugget also "
@@ -38,7 +41,7 @@ def choose_solver(covariance: Covariance, sites: Sites, name: str = AUTOMATIC) -
         )
     if name != AUTOMATIC:
         return name
-    if sparse and covariance.nugget and len(sites) >= _SMALLEST_SPARSE + 5 * levels:
+    if sparse and covariance.nugget and len(sites) >= _SMALLEST_SPARSE + 5 * sum(wide.values()):
         return MarkovSolver.NAME
     if sum(len(rows) ** 2 for rows in independent_groups(covariance, sites)) <= LARGEST_DENSE**2:
         return DenseSolver.NAME
@@ -50,37 +53,27 @@ def make_solver(
 ) -> Solver:
     """`guide` holds plausible values, by which the approximation picks its neighbours."""
     name = choose_solver(covariance, sites, name)
-    if name == NeighbourSolver.NAME:
-        return NeighbourSolver(covariance, sites, progress, guide)
     if name == DenseSolver.NAME:
         return DenseSolver(covariance, sites, progress)
-    return _sparse_solver(covariance, sites, progress)
-
-
-def _is_markov(covariance: Covariance) -> bool:
-    exponential = {covariance.tailup, covariance.taildown} <= {NONE, "exponential"}
-    separable = not covariance.partition and (covariance.nugget or not covariance.random)
-    return exponential and covariance.euclid == NONE and separable
-
-
-def _place_effect(covariance: Covariance) -> str | None:
-    return next(filter(is_location, covariance.random), None)
-
-
-def _wide_effects(covariance: Covariance) -> list[str]:
-    """The random effects that join different places."""
-    return [field for field in covariance.random if field != _place_effect(covariance)]
-
-
-def _sparse_solver(covariance: Covariance, sites: Sites, progress: Progress) -> Solver:
-    """The stream terms, wrapped in the effect of the place and then in the others."""
-    streams, place = replace(covariance, random=()), _place_effect(covariance)
+    wide = _low_rank_effects(covariance, sites)
+    local = replace(covariance, random=tuple(f for f in covariance.random if f not in wide))
     solver: Solver
-    if place:
+    if name == NeighbourSolver.NAME:
+        solver = NeighbourSolver(local, sites, progress, guide)
+    elif local.random:
         places = sites.take(np.unique(sites.location, return_index=True)[1])
-        inner = MarkovSolver(streams, places, progress)
-        solver = VisitSolver(replace(streams, random=(place,)), sites, place, inner)
+        solver = VisitSolver(
+            local, sites, MarkovSolver(replace(local, random=()), places, progress)
+        )
     else:
-        solver = MarkovSolver(streams, sites, progress)
-    wide = _wide_effects(covariance)
-    return LevelSolver(covariance, wide, solver) if wide else solver
+        solver = MarkovSolver(local, sites, progress)
+    return LevelSolver(covariance, list(wide), solver) if wide else solver
+
+
+def _low_rank_effects(covariance: Covariance, sites: Sites) -> dict[str, int]:
+    """The random effects, such as a year, that `LevelSolver` can add, with their sizes."""
+    if covariance.partition or not covariance.nugget:
+        return {}
+    wide = (field for field in covariance.random if not is_location(field))
+    levels = {field: int(level_numbers(field, sites).max()) + 1 for field in wide}
+    return levels if sum(levels.values()) <= _MOST_LEVELS else {}

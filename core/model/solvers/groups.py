@@ -1,4 +1,4 @@
-"""Random effects, exactly, on top of a solver that knows none.
+"""Random effects, exactly, on top of a solver that leaves them out.
 
 Repeated visits reduce to one weighted mean for each place. An effect with few levels, such as
 the year, is an update of low rank.
@@ -47,13 +47,11 @@ class _Effect:
 
 
 class VisitSolver(Solver):
-    """Adds the effect of the place. `inner` has one site for each, in the order of `location`."""
+    """Adds the one random effect, the place's. `inner` has a site for each `location`, in order."""
 
-    NAME = "sparse"
-
-    def __init__(self, covariance: Covariance, sites: Sites, field: str, inner: Solver) -> None:
+    def __init__(self, covariance: Covariance, sites: Sites, inner: Solver) -> None:
         super().__init__(covariance, sites, inner.progress)
-        self.inner, self.effect = inner, _Effect(field, sites)
+        self.inner, self.effect = inner, _Effect(covariance.random[0], sites)
         self.work = inner.work + 2e-7 * len(sites)
 
     def factor(self, values: Values, diagonal: np.ndarray) -> _VisitFactor:
@@ -116,8 +114,6 @@ class _VisitFactor(Factor):
 
 class LevelSolver(Solver):
     """Adds the effects of `fields` to `inner`, which has the same sites."""
-
-    NAME = "sparse"
 
     def __init__(self, covariance: Covariance, fields: list[str], inner: Solver) -> None:
         super().__init__(covariance, inner.sites, inner.progress)

@@ -12,7 +12,7 @@ sites, vanishing sills and endless ranges need no special care.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix, identity
 
+from ... import parallel
 from ...errors import counted
 from ...memory import require_memory
 from ...network.sites import Sites
@@ -165,16 +166,20 @@ class _MarkovFactor(Factor):
         self._system = TreeSystem(solver.contraction, blocks, links)
         self.log_determinant = self._system.log_determinant
 
+    def _in_turn(self, right: np.ndarray) -> Iterator[slice]:
+        """A few columns at a time: they stay in the cache, and Cancel is heard between them."""
+        for columns in parallel.blocks(right.shape[1], max(4, 20_000 // len(self._of_node))):
+            self._solver.progress.check()
+            yield columns
+
     def _solutions(self, right: np.ndarray, unknowns: list[int], nodes: np.ndarray) -> np.ndarray:
         """The sum of some `unknowns` at `nodes`, where K x = (0, 0, right)."""
         result = np.empty((len(nodes), right.shape[1]))
-        for start in range(0, right.shape[1], 4):
-            self._solver.progress.check()
-            columns = right[:, start : start + 4]
-            full = np.zeros((5, columns.shape[1], len(self._of_node) + 1))
-            full[4][:, self._observed] = columns.T
+        for columns in self._in_turn(right):
+            full = np.zeros((5, columns.stop - columns.start, len(self._of_node) + 1))
+            full[4][:, self._observed] = right[:, columns].T
             solved = self._system.solve(full)[unknowns].sum(axis=0)
-            result[:, start : start + 4] = solved.take(nodes, axis=1).T
+            result[:, columns] = solved.take(nodes, axis=1).T
         return result
 
     def solve(self, right: np.ndarray) -> np.ndarray:
@@ -188,14 +193,16 @@ class _MarkovFactor(Factor):
         (blocks, links), nodes = self._system.selected_inverse, self._solver.nodes
         found: Derivatives = {}
         for field in self._fields:
-            self._solver.progress.check()
             value, multiplier = _PLACES[field.component]
             own = blocks[multiplier, multiplier, self._of_node]
             shared = links[value % 2, value % 2, self._of_node]
-            by_sill, by_range = field.slopes(nodes.spread(right))
-            found[f"{field.component}_sill"] = (-own @ field.innovation, by_sill[nodes.of_site])
+            by_sill, by_range = np.empty((2, *right.shape))
+            for columns in self._in_turn(right):
+                slopes = field.slopes(nodes.spread(right[:, columns]))
+                by_sill[:, columns], by_range[:, columns] = (x[nodes.of_site] for x in slopes)
+            found[f"{field.component}_sill"] = (-own @ field.innovation, by_sill)
             trace = -field.sill * own @ field.innovation_slope - 2 * shared @ field.link_slope
-            found[f"{field.component}_range"] = (trace, by_range[nodes.of_site])
+            found[f"{field.component}_range"] = (trace, by_range)
         return {**found, **super().derivatives(right, diagonals)}
 
     def _with(self, targets: Sites) -> MarkovSolver:

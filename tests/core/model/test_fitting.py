@@ -182,6 +182,17 @@ def test_nearest_neighbours_come_close_and_say_so():
     np.testing.assert_allclose(ours["pred_se"], theirs["pred_se"], 0.05)
 
 
+def test_nearest_neighbours_keep_an_effect_that_spans_the_network():
+    covariance = Covariance(random=("year",))
+    data = (simulated(covariance, 300, 5), "y", ["x"], covariance)
+    near, exact = (
+        fit_quietly(*data, fixed=typical_values(covariance), solver=solver).summary
+        for solver in ("nearest neighbours", "dense")
+    )
+    assert near.m2ll == pytest.approx(exact.m2ll)
+    np.testing.assert_allclose(near.coefficient_covariance, exact.coefficient_covariance)
+
+
 def test_a_large_fit_recovers_the_truth_within_its_standard_errors():
     sites = simulated(BOTH, 7000, 6, network=random_network(6, 3000))
     model = fit_quietly(sites, "y", ["x"])
