@@ -68,6 +68,11 @@ class WhatIf:
 
     def add(self, sites: Sites) -> int:
         """Make candidates of sites anywhere on the network; returns the position of the first."""
+        checked = frame_of(
+            self._goal, sites.take(slice(0)), sites, np.arange(len(sites)), None, _SILENT
+        )
+        for belief in self._beliefs:
+            belief.model.mean.design(checked.rows)  # refuses a category that the model lacks
         first = len(self.candidates)
         self.candidates = stacked([self.candidates, sites], self._goal)
         return first
@@ -114,8 +119,8 @@ class WhatIf:
         errors = np.full(len(self.targets), np.nan)
         if not len(rows) + len(self._existing):
             return Assessment(utility, errors)
+        frame = self._frame(rows)
         try:
-            frame = self._frame(rows)
             if self._beliefs:
                 kriging = self._objective(self._kriging, frame, quick)
                 if moving and kriging.lacking(design[:-1]) is None:

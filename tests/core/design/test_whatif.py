@@ -4,6 +4,7 @@ import pytest
 from support.designs import river, small_goal, textbook_mean
 from support.rivers import random_sites
 from thalweg.core.design import Goal, WhatIf, evaluate_designs, whatif
+from thalweg.core.errors import ThalwegError
 from thalweg.core.model import Covariance
 
 
@@ -48,3 +49,9 @@ def test_too_few_sites_have_no_efficiency_and_no_errors():
         assert np.isnan(editor.standard_errors(rows)).all()
     assert editor.assess([0, 1]).utility > 0 < editor.assess([0, 2]).utility
     assert np.isnan(WhatIf(Goal(utility="maximin"), candidates).standard_errors([0, 1, 2])).all()
+
+
+def test_a_site_without_its_covariate_is_refused():
+    candidates, _, targets = river()
+    with pytest.raises(ThalwegError, match="'height'"):
+        WhatIf(small_goal("K", targets), candidates).add(random_sites(candidates.network, 1, 1))
