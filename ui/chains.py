@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
 from ..algorithms.shared.resources import PLUGIN_FOLDER, tr
 
@@ -22,6 +22,8 @@ def load_chain(name: str) -> QgsProcessingModelAlgorithm:
     """A copy that knows no file, so that saving it asks where and spares the plugin's own."""
     model = QgsProcessingModelAlgorithm()
     model.fromFile(str(PLUGIN_FOLDER / "models" / f"{name}.model3"))
+    # The modeller's Run button crashes QGIS on a model without a provider.
+    model.setProvider(QgsApplication.processingRegistry().providerById("model"))
     return model
 
 

@@ -1,5 +1,6 @@
 """Run inside the QGIS desktop by test_desktop.py."""
 
+import processing
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
@@ -38,11 +39,18 @@ def main(iface, folder):
     view, nodes = iface.layerTreeView(), QgsProject.instance().layerTreeRoot().findLayers()
     assert not any(view.indicators(node) for node in nodes)
 
+    click(dock.hand_over.open_layout)
+    (editing,) = iface.openLayoutDesigners()
+    editing.close()
+
     menu.chains.actions()[0].trigger()
     (designer,) = (
         w for w in QApplication.topLevelWidgets() if w.inherits("QgsModelDesignerDialog")
     )
     assert designer.model().name() == "From lines to a kriged map"
+    dialog = processing.createAlgorithmDialog(designer.model().create())  # as its Run button does
+    assert "kriged map" in dialog.windowTitle().lower()
+    dialog.close()
     designer.close()
 
     user.open(dock.design)
