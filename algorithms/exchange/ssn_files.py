@@ -19,7 +19,7 @@ from ...core.errors import ThalwegError
 from ...core.parallel import blocks
 from ...core.progress import Progress
 from ..shared.datasets import gdal_text, open_dataset
-from ..shared.layer import Attribute, Layer, object_array
+from ..shared.layer import Attribute, Layer, new_field, object_array
 from ..shared.reading import MOST_FEATURES
 from ..shared.writing import features_of, fields_of
 
@@ -104,7 +104,7 @@ def _feature_count(path: Path) -> int:
 
 
 def _field(definition: Any) -> QgsField:
-    return QgsField(
+    return new_field(
         gdal_text(definition.GetName()), _TYPES.get(definition.GetType(), QVariant.String)
     )
 
