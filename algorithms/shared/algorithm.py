@@ -20,6 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import Cancelled, ThalwegError
 from .job import Job
+from .objections import objection
 from .resources import icon, icon_path, tr
 
 # The toolbox sorts groups by name, so the numbers keep them in the order of the work.
@@ -99,7 +100,12 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        return super().checkParameterValues(_plain(parameters), context)
+        parameters = _plain(parameters)
+        for definition in self.parameterDefinitions():
+            value = parameters.get(definition.name())
+            if not definition.checkValueIsAcceptable(value, context):
+                return False, objection(definition, value)
+        return super().checkParameterValues(parameters, context)
 
     def processAlgorithm(
         self,

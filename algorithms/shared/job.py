@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,11 @@ from ...core.progress import Progress
 from ...core.seeds import resolve_seed
 from ..styles.symbols import Style, style_on_load
 from .layer import Layer
+from .objections import objection
 from .reading import read_chunks, read_layer
 from .writing import write_layers
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 class Job:
@@ -76,11 +80,12 @@ class Job:
         if not self.given(name):
             return None
         value, definition = self.get("Double", name), self.algorithm.parameterDefinition(name)
+        typed = self.parameters.get(name)
+        if isinstance(typed, str) and typed and not _NUMBER.fullmatch(typed.strip()):
+            raise ThalwegError(objection(definition, typed))  # QGIS would read "0,5" as 0
         # QGIS checks the bounds of typed values, but not of those that an expression gives.
         if not (math.isfinite(value) and definition.minimum() <= value <= definition.maximum()):
-            raise ThalwegError(
-                f"'{self.label(name)}' cannot be {value:g}; give a number within its limits."
-            )
+            raise ThalwegError(objection(definition, value))
         return float(value)
 
     def integer(self, name: str) -> int | None:

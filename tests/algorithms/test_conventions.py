@@ -5,7 +5,7 @@ import resource
 import numpy as np
 import pytest
 from qgis import processing
-from qgis.core import QgsCoordinateTransformContext, QgsDistanceArea
+from qgis.core import QgsCoordinateTransformContext, QgsDistanceArea, QgsProcessingException
 
 from support.layers import (
     Log,
@@ -171,3 +171,18 @@ def test_numpy_values_tuples_and_paths_mean_what_they_say(tmp_path):
     run("generatesites", NETWORK=network, **other, REACH_FIELDS=("b",), OUTPUT=path)
     assert open_layer(path).fields().names()[1:] == expected.fields().names()
     np.testing.assert_array_equal(values(path, "upDist"), values(expected, "upDist"))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ({"COUNT": 0}, r"\(COUNT\) cannot be 0; give a number (from|of at least) 1"),
+        ({"SEED": "abc"}, r"\(SEED\) cannot be abc; give a number from 0 to 2,147,483,647\."),
+        ({"METHOD": 1}, r"\(METHOD\) cannot be '1'; choose one of systematic, binomial"),
+        ({"NETWORK": None}, r"\(NETWORK\) is empty"),
+        ({"NETWORK": "absent.gpkg"}, r"\(NETWORK\) could not be opened \(absent\.gpkg\); choose"),
+    ],
+)
+def test_a_wrong_value_is_explained(wrong, words):
+    with pytest.raises(QgsProcessingException, match=words):
+        run("generatesites", **{"NETWORK": fork(), **wrong})
