@@ -177,7 +177,8 @@ def test_numpy_values_tuples_and_paths_mean_what_they_say(tmp_path):
     ("wrong", "words"),
     [
         ({"COUNT": 0}, r"\(COUNT\) cannot be 0; give a number (from|of at least) 1"),
-        ({"SEED": "abc"}, r"\(SEED\) cannot be abc; give a number from 0 to 2,147,483,647\."),
+        ({"SEED": -1}, r"\(SEED\) cannot be -1; give a number from 0 to 2,147,483,647\."),
+        ({"SPACING": "0,5"}, r"\(SPACING\) cannot be 0,5; give a number"),
         ({"METHOD": 1}, r"\(METHOD\) cannot be '1'; choose one of systematic, binomial"),
         ({"NETWORK": None}, r"\(NETWORK\) is empty"),
         ({"NETWORK": "absent.gpkg"}, r"\(NETWORK\) could not be opened \(absent\.gpkg\); choose"),
