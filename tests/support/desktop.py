@@ -1,6 +1,7 @@
-"""Running a script inside the real QGIS desktop, on a virtual screen and in a new profile."""
+"""Running a script inside the real QGIS desktop, on a virtual screen, with the ZIP installed."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -39,9 +40,9 @@ def run_desktop(script, folder, size=(1366, 768), theme="default", patience=300)
     """Call `main(iface, folder)` of the file `script`. Raises if it, or QGIS, fails."""
     folder = Path(folder)
     profile = folder / "profiles" / "default"
-    for name in ("python/plugins", "QGIS"):
-        (profile / name).mkdir(parents=True)
-    (profile / "python/plugins/thalweg").symlink_to(ROOT)
+    archive = runpy.run_path(str(ROOT / "scripts/build_zip.py"))["build"](folder)
+    shutil.unpack_archive(archive, profile / "python/plugins")
+    (profile / "QGIS").mkdir()
     for name in ("QGIS3.ini", "QGIS4.ini"):
         (profile / "QGIS" / name).write_text(_SETTINGS.format(theme=theme))
     starter = folder / "start.py"
@@ -66,7 +67,6 @@ def run_desktop(script, folder, size=(1366, 768), theme="default", patience=300)
 
 def perform(script, folder):
     """The part that runs inside QGIS."""
-    import runpy
     import traceback
 
     from qgis.core import QgsProject

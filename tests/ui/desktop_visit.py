@@ -1,5 +1,8 @@
 """Run inside the QGIS desktop by test_desktop.py."""
 
+import sys
+from pathlib import Path
+
 import processing
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject
@@ -9,6 +12,7 @@ from support.user import User, click, pause, type_into, wait_until
 
 
 def main(iface, folder):
+    assert folder.resolve() in Path(sys.modules["thalweg"].__file__).resolve().parents
     menu = qgis.utils.plugins["thalweg"].menu
     assert menu.menu.menuAction() in iface.pluginMenu().actions()
     click(iface.pluginToolBar().widgetForAction(menu.toggle))
