@@ -12,7 +12,7 @@ from ..core.network.recognition import WEIGHT_NAMES, find_field
 
 _STREAMS = ("stream|river|flowline|creek|reach|edge|hydro|water",)
 _OBSERVATIONS = ("obs", "temp|measur|sampl|monitor", "gauge|gage|station")
-_NOT_OBSERVATIONS = "pred|candidate|outlet"
+_NOT_OBSERVATIONS = "pred|candidate|outlet|problems|rejected"
 # Only names that say the area is cumulative: a reach's own area would weight it wrongly.
 _WEIGHTS = ("(upstream|up|tot|total|cum|drain|drainage|watershed)_?area|flow_?acc",)
 _COSTS = ("cost|price|hours|effort",)

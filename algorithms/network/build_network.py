@@ -41,9 +41,9 @@ class BuildNetwork(Algorithm):
     and turns lines that are drawn the wrong way. Where the river divides, it keeps the main channel
     and detaches the minor one at its upstream end. Lines that only cross are not joined.
 
-    'Problems' shows each repair and each remaining doubt. Look at the points whose status is
-    'check'. If there are more networks than you expect, raise the snap tolerance; if streams flow
-    the wrong way, give a point at each river mouth.
+    'Problems and repairs' shows each repair and each remaining doubt. Look at the points whose
+    status is 'check'. If there are more networks than you expect, raise the snap tolerance; if
+    streams flow the wrong way, give a point at each river mouth.
 
     Building an unedited network again keeps its links, unless you give a tolerance, outlets or a
     divergence field that call for a change.
@@ -104,7 +104,7 @@ class BuildNetwork(Algorithm):
             p.sink("OUTPUT", "Network", "One line per reach, drawn downstream.", p.LINES),
             p.sink(
                 "PROBLEMS",
-                "Problems",
+                "Problems and repairs",
                 "A point for each repair and each remaining doubt, with what was done.",
                 p.POINTS,
                 optional=True,
@@ -229,6 +229,6 @@ def _summarise(job: Job, problems: list[Problem]) -> int:
     if doubts:
         job.progress.warn(
             f"{counted(doubts, 'place')} could not be decided; "
-            f"look at the points of 'Problems' whose status is '{CHECK}'."
+            f"look at the points of 'Problems and repairs' whose status is '{CHECK}'."
         )
     return doubts
