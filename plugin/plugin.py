@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
 
 from .libraries import installation_advice, missing_libraries
+from .translation import install_translator
 
 
 class ThalwegPlugin:
@@ -16,6 +17,7 @@ class ThalwegPlugin:
         self.iface = iface
         self.provider: Any = None
         self.menu: Any = None
+        self.translator = install_translator()
         self.missing = missing_libraries()
 
     def initProcessing(self) -> None:

@@ -19,6 +19,7 @@ CONTENTS = (
     "plugin/**/*.py",
     "ui/**/*.py",
     "icons/*.svg",
+    "i18n/*.qm",
     "models/*.model3",
     "docs/**/*.md",
     "docs/**/*.png",

@@ -11,7 +11,8 @@ PLUGIN_FOLDER = Path(__file__).resolve().parents[2]
 
 
 def tr(text: str) -> str:
-    return str(QCoreApplication.translate("Thalweg", text))
+    # The context under which pylupdate5 files the strings of a plain function.
+    return str(QCoreApplication.translate("@default", text))
 
 
 def icon_path(name: str) -> str:

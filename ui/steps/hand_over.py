@@ -111,8 +111,8 @@ class HandOverStep(Step):
         name = re.sub(_NOT_IN_FILE_NAMES, "_", title).strip(". ")[:80] or "plan"
         files = {
             **self._files,
-            f" - {tr('design report')}.html": workspace.file("design_report"),
-            f" - {tr('model report')}.html": workspace.file("model_report"),
+            " - " + tr("design report") + ".html": workspace.file("design_report"),
+            " - " + tr("model report") + ".html": workspace.file("model_report"),
         }
         # Saving changes on the way here may have warned, and this is the last chance to see it.
         outcome.warnings += workspace.outcome("what_if").warnings

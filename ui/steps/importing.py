@@ -20,7 +20,7 @@ class ImportDialog(QDialog):
         self.setWindowTitle(tr("Import Observations"))
         self.setMinimumWidth(34 * self.fontMetrics().height())
         self.file = QgsFileWidget()
-        self.file.setFilter(f"{tr(TABLE_FILES)};;{tr('All files (*.*)')}")
+        self.file.setFilter(tr(TABLE_FILES) + ";;" + tr("All files (*.*)"))
         self.file.setToolTip(tr("A CSV, text, Excel or OpenDocument file, as it was saved."))
         self.crs = QgsProjectionSelectionWidget()
         self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
