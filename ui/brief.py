@@ -71,12 +71,16 @@ class Brief:
         existing = workspace.need("observations") if self.keeps_existing else None
         return {"CANDIDATES": workspace.need("candidates"), "EXISTING": existing}
 
+    def areas(self, workspace: Workspace) -> QgsVectorLayer | None:
+        """To keep out of."""
+        return workspace.project.mapLayer(self.excluded_layer)
+
     def limits(self, workspace: Workspace) -> dict[str, Any]:
         return {
             "COST_FIELD": self.cost_field or None,
             "BUDGET": self.budget or None,
             "MIN_DISTANCE": self.distance or None,
-            "EXCLUDE": workspace.project.mapLayer(self.excluded_layer),
+            "EXCLUDE": self.areas(workspace),
         }
 
 

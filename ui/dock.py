@@ -148,7 +148,15 @@ class ThalwegDock(QgsDockWidget):
                 badge = STALE if step.stale else DONE if step.done else ""
                 status = {STALE: tr("Out of date."), DONE: tr("Done.")}.get(badge, "")
                 self.stepper.mark(step.KEY, badge, f"{status} {step.introduction}".strip())
-            self.footer.show_step(self.step, next(iter(self._after(self.step)), None), self.runner)
+            following = next(iter(self._after(self.step)), None)
+            self.footer.show_step(self.step, following, self._notice(), self.runner)
+
+    def _notice(self) -> str:
+        # Exporting again would not mend an old plan.
+        if self.step is self.hand_over and self.design.stale:
+            return tr("An earlier step has changed; make the plan again under Design.")
+        outdated = tr("An earlier step has changed since this result; run this one again.")
+        return outdated if self.step.stale else ""
 
     @contextlib.contextmanager
     def _holding(self) -> Iterator[None]:

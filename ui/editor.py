@@ -16,6 +16,7 @@ from ..algorithms.shared.reading import read_layer
 from ..algorithms.shared.resources import tr
 from ..core.errors import ThalwegError
 from ..core.progress import Progress
+from .breaches import Breaches
 from .brief import REDUCED, Brief
 from .draft import Draft, History, Spot
 from .ground import Ground, Plan, Score
@@ -193,6 +194,8 @@ class Editor(QObject):
             now, first = self.draft.to_json(), self._designed.to_json()
             state.draft = {"first": first, "now": now, "pending": self.pending}
             self._workspace.save()
+        limits = self._brief.areas(self._workspace), self._brief.distance
+        self.board.breaches = Breaches.find(self.board.ground, self.draft.sites, *limits)
         self._try(self.draft)
         self.changed.emit()
 

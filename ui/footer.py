@@ -36,7 +36,8 @@ class Footer(QWidget):
     def set_progress(self, percent: float) -> None:
         self.bar.setValue(int(percent))
 
-    def show_step(self, step: Step, following: Step | None, runner: Runner) -> None:
+    def show_step(self, step: Step, following: Step | None, notice: str, runner: Runner) -> None:
+        """`notice` is shown if nothing stands in the way."""
         run, obstacle = runner.run, step.obstacle()
         self._idle.setVisible(run is None)
         self._busy.setVisible(run is not None)
@@ -52,8 +53,7 @@ class Footer(QWidget):
             )
             return
         self.doing.say("")
-        outdated = tr("An earlier step has changed since this result; run this one again.")
-        self.reason.say(obstacle or (outdated if step.stale else ""))
+        self.reason.say(obstacle or notice)
         self.go.setText(step.action())
         allow(self.go, obstacle, step.introduction)
         onward = following is not None and step.leads_on

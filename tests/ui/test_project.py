@@ -218,7 +218,7 @@ def test_every_word_goes_through_the_translator(project):
             return False
 
         def translate(self, context, text, *_):
-            return f"«{text}»" if context == "Thalweg" else text
+            return f"«{text}»" if context == "@default" else text
 
     QCoreApplication.installTranslator(marker := Marker())
     window = Window()
@@ -230,3 +230,21 @@ def test_every_word_goes_through_the_translator(project):
     QCoreApplication.removeTranslator(marker)
     assert len(texts) > 100
     assert [text for text in texts if text.strip() and "«" not in text] == ["Cancel"]
+
+
+def test_without_the_network_later_steps_send_the_user_back_to_it(planned, project):
+    dock = planned.dock
+    planned.open(dock.what_if)
+    project.removeMapLayer(dock.workspace.layer("network").id())
+    for step in (dock.what_if, dock.design, dock.model, dock.sites):
+        planned.open(step)
+        assert "under Network" in dock.footer.reason.text() and not dock.footer.go.isEnabled()
+    assert dock.what_if.editor.board is None
+
+
+def test_an_old_plan_is_called_so_before_it_is_exported(planned):
+    dock = planned.dock
+    planned.open(dock.sites)
+    planned.go()
+    planned.open(dock.hand_over)
+    assert "make the plan again under Design" in dock.footer.reason.text()

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qgis.core import QgsCoordinateReferenceSystem
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY
 from qgis.gui import QgsMapToolPan
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 
-from support.layers import coordinates, make_points, run, values
-from support.user import click, pick, wait_until
+from support.layers import coordinates, make_layer, make_points, run, values
+from support.user import click, pick, type_into, wait_until
 from thalweg.algorithms.styles.design import style_design
 from thalweg.ui.maps import looks
 
@@ -164,6 +164,34 @@ def test_with_the_user_s_own_candidates_sites_go_only_to_those(planned, project)
     assert np.hypot(*(coordinates(own) - dropped).T).min() < 1e-3
 
 
+def test_a_site_that_breaks_the_limits_is_pointed_out_up_to_the_export(planned, project, tmp_path):
+    dock = planned.dock
+    near = coordinates(dock.workspace.layer("observations"))[10] + 20
+    land = make_layer(
+        "Polygon", [QgsGeometry.fromPointXY(QgsPointXY(*near)).buffer(200, 8).asWkt()]
+    )
+    project.addMapLayer(land)
+    dock.design.areas.choose(land)
+    dock.design.distance.setValue(250)
+    planned.go()
+    hand = Hand(planned)
+    assert not hand.step.caveat.isVisible()
+    hand.use("add", near)
+    breaches, said = hand.editor.board.breaches, hand.step.caveat.text()
+    assert breaches.trespassing == hand.editor.draft.pinned <= breaches.crowded
+    assert "1 site lies in an area to keep out of" in said and "least distance" in said
+    click(hand.step.undo)
+    assert not hand.step.caveat.isVisible()
+    click(hand.step.redo)
+    planned.next()
+    type_into(dock.hand_over.folder.lineEdit(), tmp_path)
+    planned.go()
+    assert set(breaches.sentences()) <= set(dock.workspace.outcome("hand_over").warnings)
+    project.removeMapLayer(land.id())
+    planned.open(dock.what_if)
+    assert "keep out of was removed" in dock.footer.reason.text()
+
+
 def test_a_map_in_another_crs_and_turned(hand, project):
     project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
     hand.user.canvas.setRotation(30)
@@ -204,3 +232,13 @@ def test_overlays_draw_sites_as_the_plan_s_layer_does():
     for category, look in zip(plan.renderer().categories(), (looks.NEW, looks.EXISTING)):
         ours = look.symbol()
         assert (category.symbol().color(), category.symbol().size()) == (ours.color(), ours.size())
+
+
+@pytest.mark.parametrize("role", ["plan", "network"])
+def test_removing_a_layer_while_the_rest_is_optimised(hand, project, role):
+    hand.use("pin", hand.xy()[0])
+    pinned = hand.xy(hand.editor.draft.pinned)
+    click(hand.user.dock.footer.go)
+    project.removeMapLayer(hand.workspace.layer(role).id())
+    hand.user.wait()
+    assert len(hand.planned()) == 5 and np.hypot(*(hand.planned() - pinned).T).min() < 1e-3

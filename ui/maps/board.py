@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import QLineF, QPointF, Qt
 from qgis.PyQt.QtGui import QPainter
 
 from ...algorithms.styles.symbols import GREY, INK, RED
+from ..breaches import Breaches
 from ..draft import Draft, Spot
 from ..ground import Ground, Plan
 from . import looks
@@ -35,6 +36,7 @@ class Board(Overlay):
         self.reach: int | None = None
         self.link: tuple[Spot, Spot] | None = None
         """Where a site is, and where it would go."""
+        self.breaches = Breaches()
 
     def updatePosition(self) -> None:
         super().updatePosition()
@@ -82,11 +84,18 @@ class Board(Overlay):
             self.draw_markers(painter, ends, looks.BACKUP)
         self.draw_markers(painter, self._pixels(self.draft.sites), looks.NEW)
         self.draw_markers(painter, self._pixels(self.draft.pinned), looks.PINNED)
-        if self.focus is not None:
-            painter.setPen(self.pen(INK, 0.4))
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            radius = self.millimetres(_NEAR_MILLIMETRES)
-            painter.drawEllipse(QPointF(*self._pixels([self.focus])[0]), radius, radius)
+        at_fault = (self.breaches.trespassing | self.breaches.crowded) & self.draft.sites
+        self._draw_rings(painter, at_fault, RED, 0.8)
+        self._draw_rings(painter, [] if self.focus is None else [self.focus], INK, 0.4)
+
+    def _draw_rings(
+        self, painter: QPainter, spots: Collection[Spot], colour: str, width: float
+    ) -> None:
+        painter.setPen(self.pen(colour, width))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        radius = self.millimetres(_NEAR_MILLIMETRES)
+        for pixel in self._pixels(spots):
+            painter.drawEllipse(QPointF(*pixel), radius, radius)
 
     def _draw_reaches(self, painter: QPainter, reaches: Collection[int], *pen: object) -> None:
         if reaches:

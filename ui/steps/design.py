@@ -106,8 +106,8 @@ class DesignStep(Step):
         )
 
     def obstacle(self) -> str:
-        if not self.is_current("sites", "candidates"):
-            return tr("Place the sites first, under Sites.")
+        if lack := self.lacks_sites():
+            return lack
         if self.kind.value() == REDUCED and not self.workspace.has("observations"):
             return tr("There are no sites to cut back; add yours as observations, under Sites.")
         needs_model = self._searches and UTILITIES[self.goal.value()].needs_model

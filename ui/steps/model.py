@@ -102,8 +102,8 @@ class ModelStep(Step):
         return tr("Fit and map") if self.fits else tr("Assume a model")
 
     def obstacle(self) -> str:
-        if not self.is_current("sites", "candidates"):
-            return tr("Place the sites first, under Sites.")
+        if lack := self.lacks_sites():
+            return lack
         if self.fits and self.response.value() is None:
             return tr("Choose a response, or go without data if there is no measurement yet.")
         return ""

@@ -61,7 +61,7 @@ class SitesStep(Step):
         return tr("Place sites")
 
     def obstacle(self) -> str:
-        return "" if self.workspace.has("network") else tr("Build the network first.")
+        return self.lacks_network()
 
     def follow(self) -> None:
         self.form.show_row(self.spacing, self.candidates.currentLayer() is None)

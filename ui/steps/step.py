@@ -118,6 +118,16 @@ class Step(QWidget):
         """Whether an earlier step's result is there and up to date."""
         return self.workspace.has(role) and not self.workspace.outcome(step).stale
 
+    def lacks_network(self) -> str:
+        return (
+            "" if self.workspace.has("network") else tr("Build the network first, under Network.")
+        )
+
+    def lacks_sites(self) -> str:
+        """The first thing to do before there are sites to work with, or nothing."""
+        placed = self.is_current("sites", "candidates")
+        return self.lacks_network() or ("" if placed else tr("Place the sites first, under Sites."))
+
     def add_options(self) -> Form:
         """A folded box for what few users need."""
         self.options = QgsCollapsibleGroupBoxBasic(tr("More options"))

@@ -76,7 +76,9 @@ class WhatIfStep(Step):
             return tr("There is no plan yet; make one under Design.")
         if self.workspace.outcome("design").stale:
             return tr("An earlier step has changed; make the plan again under Design.")
-        return ""
+        if self.brief.excluded_layer and self.brief.areas(self.workspace) is None:
+            return tr("The layer to keep out of was removed; make the plan again under Design.")
+        return self.lacks_sites()
 
     def shows(self) -> Collection[str]:
         return ("network",) if self.editor.board is not None else ("network", "plan")
@@ -105,10 +107,11 @@ class WhatIfStep(Step):
 
     def follow(self) -> None:
         editor, running = self.editor, self.session.runner.run is not None
-        if self._unready():
-            editor.close()
-        elif self._open and not running:
-            editor.open(self.brief)
+        if not running:  # a run's result needs the editor, whatever is removed meanwhile
+            if self._unready():
+                editor.close()
+            elif self._open:
+                editor.open(self.brief)
         ready = editor.board is not None
         if editor.set_visible(self._open and ready and not running):
             self.workspace.show_only(self.shows())
@@ -136,7 +139,9 @@ class WhatIfStep(Step):
             "A GRTS sample that is changed here is no longer a probability sample. To replace a "
             "site and keep the weights, record why in the field and run 'Adjust weights'."
         )
-        self.caveat.say(sample if ready and self.brief.kind == GRTS else "")
+        caveats = editor.board.breaches.sentences() if ready else []
+        caveats += [tr("See the rings on the map.")] * bool(caveats)
+        self.caveat.say(" ".join(caveats + [sample] * (ready and self.brief.kind == GRTS)))
 
     def refresh(self) -> None:
         super().refresh()
@@ -155,14 +160,15 @@ class WhatIfStep(Step):
             raise ThalwegError(tr("The plan has no sites; go back to What if and add one."))
         run = self._search(sites, len(sites))
         result = yield replace(run, doing=tr("Saving your changes…"), keeps_best=False)
-        return Outcome(f"{result['SUMMARY']} {tr('It was adjusted by hand.')}")
+        return Outcome(result["SUMMARY"] + " " + tr("It was adjusted by hand."))
 
     def finished(self, outcome: Outcome) -> None:
+        self.brief.restyle(self.workspace)
+        self.editor.take_plan()
+        outcome.warnings += self.editor.board.breaches.sentences()
         # The plan is now this one, and Design shows its plots and its report.
         design = self.workspace.outcome("design")
         design.summary, design.warnings = outcome.summary, outcome.warnings
-        self.brief.restyle(self.workspace)
-        self.editor.take_plan()
 
     def _search(self, pinned: Collection[Spot], size: int | None) -> Run:
         draft, ground = self.editor.draft, self.editor.board.ground
