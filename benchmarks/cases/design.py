@@ -32,7 +32,7 @@ GUESSES = {
 MODEL = define_model(mean=Mean(("strahler",)), guesses=GUESSES)
 PLAIN_DRAWS = 50
 MANY_STARTS = 30
-LARGE_DRAWS = 50  # more take longer in proportion, within the same cap on memory
+LARGE_DRAWS = 24  # more take longer in proportion, within the same cap on memory
 
 
 def _sites(network: Network, count: int, seed: int | None = None) -> Sites:

@@ -15,7 +15,7 @@ from .exchange import Climber
 from .frame import NO_UNITS
 from .objective import Objective
 from .problem import affordable
-from .search import Watch, guide_of
+from .search import Watch, guide_of, pool_of
 
 _REFITTED_DROPS = 3
 _TIE = 1e-10
@@ -115,9 +115,7 @@ def grow(
 ) -> Curve:
     """Add the best unit, again and again."""
     guide, rng, first = guide_of(objective, rules), generator(seed), len(rules.pinned)
-    pool = np.union1d(
-        rng.permutation(rules.open)[: max(guide.capacity(), 3 * rules.largest)], rules.pinned
-    )
+    pool = pool_of(guide, rules, rules.pinned, rng)
     guide.hold(pool, progress=progress.part(0, 0.2))
     # The budget is only a limit here: saving for a design of the full size would spoil the others.
     climber = Climber(

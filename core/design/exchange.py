@@ -9,12 +9,14 @@ import numpy as np
 
 from ..progress import Progress
 from .constraints import Rules
+from .frame import NO_UNITS
 from .objective import Objective, moved
 
 _TOLERANCE = 1e-11  # a relative gain that rounding alone could bring
 _TWINS = 1e-3  # metres
 _PER_SITE = 3
 _LEAST_SHORT_LIST = 16
+_MANY_CANDIDATES, _DENSE = 2000, 10  # of so many, a tenth make the short list
 
 Report = Callable[[np.ndarray, float], None]
 
@@ -153,8 +155,8 @@ class Climber:
         the pool itself is only checked, and the work is done on short lists."""
         progress, options, seen = self.progress, hint, set()
         while True:
-            among = self.pool if options is None else self._short_list(options)
-            self.objective.hold(among, self.pool, progress.part(0, 0.7))
+            among, others = (self.pool, NO_UNITS) if options is None else self._short_list(options)
+            self.objective.hold(among, others, progress.part(0, 0.7))
             options = self._climb(design, among, progress.part(0.7, 0.7))
             design = options.design
             if len(among) < len(self.pool):
@@ -166,12 +168,20 @@ class Climber:
             seen.add(frozenset(design))
             progress = progress.part(0.9, 1)
 
-    def _short_list(self, options: Options) -> np.ndarray:
-        """The design and the units of its best moves, if possible as few as can be held."""
-        size = len(options.design)
-        room = self.objective.capacity(len(self.pool)) - size
-        units = options.units(max(2 * size, _LEAST_SHORT_LIST))[1]
-        return np.union1d(options.design, units[:room] if room > size / 2 else units)
+    def _short_list(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
+        """The design with the units of its best moves, and what else is worth holding.
+
+        Held beside the whole pool, a list makes the next check nearly free. Where candidates are
+        very many, a long list that is held alone spares more.
+        """
+        size, count = len(options.design), len(self.pool)
+        least = max(2 * size, _LEAST_SHORT_LIST)
+        wanted, others, room = least, self.pool, self.objective.capacity(count) - size
+        if room < size / 2 or count > max(_DENSE * 2 * least, _MANY_CANDIDATES):
+            wanted, others = max(least, count // _DENSE), NO_UNITS
+            room = self.objective.capacity() - size
+        units = options.units(wanted)[1]
+        return np.union1d(options.design, units[:room] if room > size / 2 else units), others
 
     def _climb(self, design: np.ndarray, among: np.ndarray, progress: Progress) -> Options:
         """Between tables of all the units `among`, work on those whose moves helped."""

@@ -29,6 +29,7 @@ _START_SECONDS = 1.25
 _GUIDE_DRAWS = (12, 64)
 _DEFAULT_STARTS = (3, 16)
 _FINALISTS, _FINALIST_SECONDS = 3, 1.0
+_LARGEST_PART = 1200
 _KICKS = 4
 _SEARCH_STREAM = 2
 
@@ -91,7 +92,7 @@ class Start:
         # Three sites around a confluence can be worth much where no two of them are.
         design = climber.scatter(rules.pinned, scattered, 1 if number % 2 else 3, rng)
         thrift = rng.uniform() if number else 1.0
-        if self.smoother is not None and number % 3 == 1:
+        if number % 3 == 1 and self.smoother and self.smoother.capacity() >= len(self.pool):
             self.smoother.hold(self.pool, progress=progress)
             first = Climber(self.smoother, rules, self.pool, progress, _ignore)
             design = first.fill(design, rng, thrift)
@@ -175,9 +176,7 @@ class Search:
     ) -> Outcome:
         analytic, rules = self.objective.analytic(), self.rules
         guide, size = guide_of(analytic, rules), rules.largest
-        room = max(guide.capacity(), 3 * size)
-        pool = generator(self.seed, _SEARCH_STREAM).permutation(rules.open)[:room]
-        pool = np.union1d(pool, fallback) if room < len(rules.open) else rules.open
+        pool = pool_of(guide, rules, fallback, generator(self.seed, _SEARCH_STREAM))
         if starts is None:
             starts = int(np.clip(_START_SECONDS / _start_seconds(guide, rules), *_DEFAULT_STARTS))
         optima = self._starts(
@@ -238,6 +237,16 @@ def guide_of(objective: Objective, rules: Rules) -> Objective:
     """What starts and greedy curves follow: as many draws as are quick, within limits."""
     draws = len(objective.weights) * _START_SECONDS / _start_seconds(objective, rules)
     return objective.guide().thinned(int(np.clip(draws / _DEFAULT_STARTS[1], *_GUIDE_DRAWS)))
+
+
+def pool_of(
+    guide: Objective, rules: Rules, needed: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The open units or, if the guide cannot hold them all, the `needed` and a random part."""
+    if len(rules.open) <= guide.capacity():
+        return rules.open
+    room = max(min(guide.capacity(), _LARGEST_PART) - len(needed), 2 * rules.largest)
+    return np.union1d(needed, rng.permutation(rules.open)[:room])
 
 
 def _start_seconds(objective: Objective, rules: Rules) -> float:

@@ -265,3 +265,13 @@ def test_what_the_model_cannot_do_is_explained(monkeypatch):
     refused("Every candidate is at an existing site", goal, existing=candidates)
     monkeypatch.setattr("thalweg.core.memory.usable_memory", lambda: 1000)
     refused("GB of memory", goal)
+
+
+def test_the_part_of_the_candidates_that_starts_work_on_can_be_held(monkeypatch):
+    monkeypatch.setattr(expectation, "_HELD_BYTES", 5e4)
+    candidates, existing, targets = river(4, candidates=60)
+    design = optimise_design(small_goal("K", targets), candidates, 4, existing=existing, starts=1)
+    objective, needed = design.problem.objective, np.arange(4)
+    pool = search.pool_of(objective, design.rules, needed, np.random.default_rng(0))
+    assert set(needed) < set(pool)
+    assert len(pool) <= objective.capacity() < 60
