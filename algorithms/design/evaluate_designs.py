@@ -76,6 +76,10 @@ class EvaluateDesigns(Algorithm):
         network = read_network(job)
         goal, layers = goals.read_goal(job, network), _design_layers(job)
         names = [layer.name or f"Design {index + 1}" for index, layer in enumerate(layers)]
+        # The table keeps the layers' names; sentences and plots must tell like ones apart.
+        titles = [
+            f"{name} ({k + 1})" if names.count(name) > 1 else name for k, name in enumerate(names)
+        ]
         designs = [_complete(job, layer, network, goal) for layer in layers]
         existing, pool = goals.read_existing(job, network, goal), _pool(job, network, goal)
         with goals.on_cluster(job, goal) as goal:
@@ -87,19 +91,19 @@ class EvaluateDesigns(Algorithm):
                 samplers=SAMPLERS,
                 progress=job.progress,
             )
-        _warn_of_flaws(job, found, names)
+        _warn_of_flaws(job, found, titles)
         table = _table(found, names)
         job.write("OUTPUT", Layer.table(table))
         parts = [Layer.table(comparison_columns(baselines)) for baselines in found.baselines]
         parts = [
             part.with_fields({"design": np.full(len(part), name, dtype=object)})
-            for part, name in zip(parts, names)
+            for part, name in zip(parts, titles)
         ]
         job.write("COMPARISON", parts)
-        summary = evaluation_sentence(found, names)
+        summary = evaluation_sentence(found, titles)
         job.progress.info(summary)
         if job.wants("REPORT"):
-            job.write_text("REPORT", evaluation_report(found, names, designs, job.warnings))
+            job.write_text("REPORT", evaluation_report(found, titles, designs, job.warnings))
         return {"SUMMARY": summary}
 
 

@@ -266,8 +266,8 @@ class Expectation(Objective):
                 what += f" and {counted(len(names), 'covariance parameter')}"
             if rows < needed:
                 raise ThalwegError(
-                    f"A design of {counted(rows, 'observation')} cannot estimate {what}; it needs "
-                    f"at least {needed}, so ask for more sites or simplify the model."
+                    f"With only {counted(rows, 'observation')} a design cannot estimate {what}; ask "
+                    f"for enough sites to have {needed} at the very least, or simplify the model."
                 )
             if criterion.needs.slopes:
                 self._require_information(scenario, progress)

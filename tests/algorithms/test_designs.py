@@ -81,7 +81,9 @@ def test_reference_values_with_a_fitted_model(fork, utility):
     cases = reference_json("design/utilities.json")["designs"].values()
     goal = {**goal, "MODEL": fit["MODEL"], "DRAWS_FILE": shared("reference/design/prior_draws.csv")}
     designs = [subset(sites, case["pid"]) for case in cases]
-    table = run("evaluatedesigns", **goal, DESIGNS=designs, UTILITY=utility)["OUTPUT"]
+    result = run("evaluatedesigns", **goal, DESIGNS=designs, UTILITY=utility)
+    table = result["OUTPUT"]
+    assert len(set(re.findall(r"'Sites \((\d)\)'", result["SUMMARY"]))) == 2
     right = np.array(
         [
             case["right"][utility.replace("morris-mitchell", "morris_mitchell_stream_p20")]

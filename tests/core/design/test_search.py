@@ -215,7 +215,7 @@ def test_stopping_keeps_the_best_design_so_far_and_cancelling_does_not(by_exchan
         ("K", 15, {}, "15 sites cannot be chosen from 14"),
         ("K", None, {}, "number of sites or a budget"),
         ("K", 1, {}, "cannot estimate 2 coefficients"),
-        ("CP", 4, {}, "5 covariance parameters; it needs at least 5"),
+        ("CP", 4, {}, "5 covariance parameters; ask for enough sites to have 5"),
         ("K", 5, {"excluded": np.arange(14) > 3}, "constraints leave 4"),
         ("K", 2, {"pinned": np.arange(14) > 3}, "10 sites are pinned"),
         ("K", 5, {"budget": 3}, "needs a cost"),
