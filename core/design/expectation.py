@@ -266,8 +266,9 @@ class Expectation(Objective):
                 what += f" and {counted(len(names), 'covariance parameter')}"
             if rows < needed:
                 raise ThalwegError(
-                    f"With only {counted(rows, 'observation')} a design cannot estimate {what}; ask "
-                    f"for enough sites to have {needed} at the very least, or simplify the model."
+                    f"With only {counted(rows, 'observation')} a design cannot estimate {what}; "
+                    f"ask for enough sites to have {needed} at the very least, or simplify the "
+                    "model."
                 )
             if criterion.needs.slopes:
                 self._require_information(scenario, progress)
