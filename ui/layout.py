@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -73,6 +74,19 @@ def plan_layout(
         if isinstance(table, QgsLayoutItemAttributeTable) and table.customProperty(_MARK):
             _fill_table(table, sites)
     return layout
+
+
+def check_scale_bar(layout: QgsPrintLayout) -> list[str]:
+    """Remove it, with a warning, if it is garbled: QGIS cannot measure on some ellipsoids."""
+    bar = layout.itemById("thalweg scale")
+    if not isinstance(bar, QgsLayoutItemScaleBar) or math.isfinite(bar.unitsPerSegment()):
+        return []
+    layout.removeLayoutItem(bar)  # it would keep its size of NaN for good
+    warning = tr(
+        "The map has no scale bar, as QGIS cannot measure on the project's ellipsoid; choose "
+        "another under Project > Properties > General, then add a bar to the print layout."
+    )
+    return [warning]
 
 
 def export_pdf(layout: QgsPrintLayout, path: str) -> None:

@@ -3,12 +3,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from qgis.core import QgsField, QgsLayoutItemLabel
+from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsLayoutItemLabel
 from qgis.PyQt.QtCore import QVariant
 
 from support.layers import coordinates, make_points
 from support.user import click, click_row, type_into
-from thalweg.ui.layout import find_layout, plan_layout
+from thalweg.ui.layout import check_scale_bar, find_layout, plan_layout
 
 
 @pytest.fixture
@@ -82,3 +82,19 @@ def test_a_long_table_gets_the_pages_that_it_needs(project):
     table = layout.multiFrames()[0]
     assert len(table.contents()) == 150
     assert layout.pageCollection().pageCount() == table.frameCount() == 4
+
+
+def test_the_scale_bar_is_printed_only_where_qgis_can_measure(project):
+    sites = make_points([(600_000, 4_900_000), (610_000, 4_910_000)])
+    project.addMapLayer(sites)
+    project.setCrs(QgsCoordinateReferenceSystem("EPSG:32611"))
+    project.setEllipsoid("EPSG:7030")
+    layout = plan_layout(project, sites, None, "Plan", "")
+    assert check_scale_bar(layout) == [] and layout.itemById("thalweg scale").unitsPerSegment() > 0
+    # That of a lon/lat file without an EPSG code, on which QGIS 3.22 fails.
+    project.setEllipsoid("PARAMETER:6378137:6356752.31414035614579916")
+    project.layoutManager().clear()
+    layout = plan_layout(project, sites, None, "Plan", "")
+    measured = layout.itemById("thalweg scale").unitsPerSegment() > 0
+    assert bool(check_scale_bar(layout)) != measured
+    assert (layout.itemById("thalweg scale") is not None) == measured

@@ -175,3 +175,5 @@ def test_every_kind_of_plan_is_compared_can_be_changed_and_is_exported(
     planned.go()
     uses = values(dock.workspace.layer("waypoints"), "use").tolist()
     assert uses.count("existing" if kind == "Fewer" else "new") == 5
+    warned = " ".join(dock.workspace.outcome("hand_over").warnings)
+    assert ("no longer a probability sample" in warned) == (kind == "Random")

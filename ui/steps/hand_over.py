@@ -18,7 +18,7 @@ from ...algorithms.shared.resources import tr
 from ...core.files import replacing
 from ..controls import Name
 from ..features import rows, write_layer
-from ..layout import export_pdf, find_layout, plan_layout
+from ..layout import check_scale_bar, export_pdf, find_layout, plan_layout
 from ..places import Place, PlaceList
 from ..runner import Run, Work
 from ..state import Outcome
@@ -115,7 +115,7 @@ class HandOverStep(Step):
             " - " + tr("model report") + ".html": workspace.file("model_report"),
         }
         # Saving changes on the way here may have warned, and this is the last chance to see it.
-        outcome.warnings += workspace.outcome("what_if").warnings
+        outcome.warnings += workspace.outcome("what_if").warnings + check_scale_bar(layout)
         if not self.is_current("design", "plan"):
             files.popitem()  # the model may no longer be the plan's
             outcome.warnings.append(tr("The plan was made before an earlier step last changed."))

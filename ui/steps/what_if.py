@@ -135,13 +135,14 @@ class WhatIfStep(Step):
         allow(
             self.reset, barred or unchanged * editor.untouched, tr("Back to the plan as designed.")
         )
+        self.caveat.say(" ".join(self._caveats()) if ready else "")
+
+    def _caveats(self) -> list[str]:
         sample = tr(
-            "A GRTS sample that is changed here is no longer a probability sample. To replace a "
-            "site and keep the weights, record why in the field and run 'Adjust weights'."
+            "A GRTS sample that is changed under What if is no longer a probability sample. To "
+            "replace a site and keep the weights, record why in the field and run 'Adjust weights'."
         )
-        caveats = editor.board.breaches.sentences() if ready else []
-        caveats += [tr("See the rings on the map.")] * bool(caveats)
-        self.caveat.say(" ".join(caveats + [sample] * (ready and self.brief.kind == GRTS)))
+        return self.editor.board.breaches.sentences() + [sample] * (self.brief.kind == GRTS)
 
     def refresh(self) -> None:
         super().refresh()
@@ -165,7 +166,7 @@ class WhatIfStep(Step):
     def finished(self, outcome: Outcome) -> None:
         self.brief.restyle(self.workspace)
         self.editor.take_plan()
-        outcome.warnings += self.editor.board.breaches.sentences()
+        outcome.warnings += self._caveats()
         # The plan is now this one, and Design shows its plots and its report.
         design = self.workspace.outcome("design")
         design.summary, design.warnings = outcome.summary, outcome.warnings
