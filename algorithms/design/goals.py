@@ -50,14 +50,14 @@ def goal_definitions(
 ) -> Sequence[p.Definition]:
     """TARGETS and the utility parameters."""
     names = list(names)
-    purposes = "; ".join(f"{name}: {UTILITIES[name].purpose}" for name in names)
+    purposes = ";\n".join(f"{name}: {UTILITIES[name].purpose}" for name in names)
     targets = f"Where you want predictions. Left empty, {default_targets}."
     more = QgsProcessingParameterMultipleLayers(
         "MORE_MODELS", tr("Further models"), QgsProcessing.SourceType.TypeFile, optional=True
     )
     return (
         p.source("TARGETS", "Prediction sites", targets, p.POINTS, optional=True),
-        p.choice("UTILITY", "Utility", f"What the design is for. {purposes}.", names, "K"),
+        p.choice("UTILITY", "Utility", f"What the design is for.\n{purposes}.", names, "K"),
         p.seed(),
         *p.advanced(
             p.number(

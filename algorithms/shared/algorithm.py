@@ -89,7 +89,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.paragraphs()[0]
 
     def shortHelpString(self) -> str:
-        return "\n".join(html.escape(paragraph, quote=False) for paragraph in self.paragraphs())
+        """The dialog's side panel. It repeats the main tooltips, which few users find."""
+        lines = [html.escape(paragraph, quote=False) for paragraph in self.paragraphs()]
+        for item in self.parameterDefinitions():
+            if not item.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced:
+                label, about = (html.escape(t, False) for t in (item.description(), item.help()))
+                lines.append(f"<b>{label}.</b> {about}")
+        return "\n".join(lines)
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         for definition in self.definitions():

@@ -27,7 +27,8 @@ def model_file(about: str = "A model file from 'Fit model'.") -> p.Definition:
 
 
 def model_destination(about: str) -> p.Definition:
-    return p.file_destination("MODEL", "Model", about, _FILES)
+    keep = "Save it to a file of your own, so that you can pick it in the next dialog."
+    return p.file_destination("MODEL", "Model", f"{about} {keep}", _FILES)
 
 
 def read_model(job: Job, name: str = "MODEL") -> Model:
