@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import time
@@ -81,8 +82,10 @@ class Bench:
         if rscript is None or subprocess.run([rscript, "-e", probe], check=False).returncode:
             return None
         command = [rscript, str(ROOT / "benchmarks" / "peers" / script), *map(str, arguments)]
+        # Idle BLAS threads spin, which would count against the peer.
+        alone = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
         done = subprocess.run(
-            command, capture_output=True, text=True, cwd=self.scratch, check=False
+            command, env=alone, capture_output=True, text=True, cwd=self.scratch, check=False
         )
         if done.returncode:
             raise RuntimeError(f"{script} failed:\n{done.stderr}")

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ThalwegError, listing
 from ..memory import require_memory
 from ..progress import QUIET, Progress
-from .lines import Lines
+from .lines import Lines, as_complex
 from .network import Network, confluence_shares
 from .repair.channels import link_reaches
 from .repair.cleaning import find_duplicates, remove_duplicates, remove_empty
@@ -152,8 +152,8 @@ def _settled(draft: Draft, earlier: Network | None, repair: bool) -> tuple[np.nd
         return trusted, np.zeros(len(graph.lines), dtype=bool)
     mouths = earlier.lines.last[earlier.parent < 0]
     # An outlet that has been joined to another line since is one no longer.
-    last = np.isin(graph.lines.last @ [1, 1j], mouths @ [1, 1j])
-    head = np.isin(graph.lines.first @ [1, 1j], earlier.lines.first @ [1, 1j])
+    last = np.isin(as_complex(graph.lines.last), as_complex(mouths))
+    head = np.isin(as_complex(graph.lines.first), as_complex(earlier.lines.first))
     head &= (earlier.tree.inflows == 0)[draft.source]
     onward = graph.per_node(graph.start, ~head)[graph.end] > 0
     return np.unique(graph.end[last & ~onward]), head

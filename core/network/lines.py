@@ -18,6 +18,11 @@ def planar_steps(xy: np.ndarray) -> np.ndarray:
     return np.hypot(*np.diff(xy, axis=0).T)
 
 
+def as_complex(xy: np.ndarray) -> np.ndarray:
+    """Each point as one number, so that numpy's set operations take it."""
+    return xy[:, 0] + 1j * xy[:, 1]
+
+
 @dataclass(frozen=True, eq=False)
 class Lines:
     """Line i has the vertices `xy[offsets[i]:offsets[i + 1]]`: two or more, in metres.

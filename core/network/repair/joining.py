@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...progress import Progress
+from ..lines import as_complex
 from .cleaning import remove_duplicates, remove_empty
 from .crossings import find_crossings
 from .draft import Draft
@@ -31,7 +32,7 @@ def join_ends(
     junctions = np.empty(0, dtype=complex)
     for done in itertools.count(1):
         graph = draft.graph
-        mended = np.isin(graph.xy @ [1, 1j], junctions)
+        mended = np.isin(as_complex(graph.xy), junctions)
         ends = LooseEnds(graph, tolerance, locate_outlets(graph, outlets), mended, progress)
         proposals = [ends.mouths()] if mouths_only else ends.proposals()
         joins = next((joins for joins in proposals if len(joins.node)), None)
@@ -40,7 +41,7 @@ def join_ends(
         joins = _compatible(graph, joins)
         progress.check()
         places = _join(draft, joins, tolerance, progress)[joins.target >= 0]
-        junctions = np.concatenate([junctions, places @ [1, 1j]])
+        junctions = np.concatenate([junctions, as_complex(places)])
         progress.check()
         remove_empty(draft)
         remove_duplicates(draft)
