@@ -32,7 +32,6 @@ GUESSES = {
 MODEL = define_model(mean=Mean(("strahler",)), guesses=GUESSES)
 PLAIN_DRAWS = 50
 MANY_STARTS = 30
-LARGE_DRAWS = 24  # more take longer in proportion, within the same cap on memory
 
 
 def _sites(network: Network, count: int, seed: int | None = None) -> Sites:
@@ -122,9 +121,9 @@ def design_large(bench: Bench) -> None:
     network = _tutorial(bench)[1]
     existing = _sites(network, 200, 1)
     for candidates, targets in ((700, 900), (7000, 9000)):
-        goal = Goal(MODEL, "K", _sites(network, targets), LARGE_DRAWS, seed=1)
+        goal = Goal(MODEL, "K", _sites(network, targets), seed=1)
         pool, label = _sites(network, candidates, 2), f"{candidates:,} sites, {targets:,} targets"
-        with bench.timed(f"K, 200 + 50 of {label}, {LARGE_DRAWS} draws") as row:
+        with bench.timed(f"K, 200 + 50 of {label}, 500 draws") as row:
             design = optimise_design(goal, pool, 50, existing=existing)
         row.quality = f"typical error {design.problem.prediction_error(design.utility):.4f}"
     row.set_baseline("100 times the small case", 100 * bench.rows[0].cpu)

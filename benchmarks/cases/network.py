@@ -24,7 +24,7 @@ def build_tutorial(bench: Bench) -> None:
     from thalweg.algorithms.shared.reading import read_layer
 
     layer = open_layer(path)
-    # The first run of a session also pays for starting PROJ and GDAL's drivers.
+    # The first run in a process also pays for starting PROJ and GDAL's drivers.
     for label in ("first", "second"):
         with bench.timed(f"1,362 lines, processing.run, file to file, {label} run") as row:
             result = run("buildnetwork", INPUT=layer, OUTPUT=str(bench.scratch / f"{label}.gpkg"))
