@@ -79,9 +79,9 @@ def plan_layout(
 def check_scale_bar(layout: QgsPrintLayout) -> list[str]:
     """Remove it, with a warning, if it is garbled: QGIS cannot measure on some ellipsoids."""
     bar = layout.itemById("thalweg scale")
-    if not isinstance(bar, QgsLayoutItemScaleBar) or math.isfinite(bar.unitsPerSegment()):
+    if not isinstance(bar, QgsLayoutItemScaleBar) or 0 < bar.unitsPerSegment() < math.inf:
         return []
-    layout.removeLayoutItem(bar)  # it would keep its size of NaN for good
+    layout.removeLayoutItem(bar)  # it would keep its size of NaN, or 0, for good
     warning = tr(
         "The map has no scale bar, as QGIS cannot measure on the project's ellipsoid; choose "
         "another under Project > Properties > General, then add a bar to the print layout."
@@ -138,7 +138,11 @@ def _add_furniture(layout: QgsPrintLayout, view: QgsLayoutItemMap) -> None:
     legend.setColumnCount(4)
     legend.setSplitLayer(True)
     legend.setBackgroundEnabled(False)
-    legend.setStyleFont(QgsLegendStyle.Style.SymbolLabel, _font(9))
+    labels = legend.rstyle(QgsLegendStyle.Style.SymbolLabel)
+    if hasattr(labels, "setTextFormat"):  # from QGIS 3.30, which deprecates the font
+        labels.setTextFormat(QgsTextFormat.fromQFont(_font(9)))
+    else:
+        labels.setFont(_font(9))
     bar = _place(QgsLayoutItemScaleBar(layout), "scale", QRectF(135, below, 45, 10))
     bar.setLinkedMap(view)
     bar.setStyle("Line Ticks Up")

@@ -9,11 +9,12 @@ import sys
 import zipfile
 
 import pytest
-import tomllib
 
 from support.data import ROOT
 from support.manual import python_examples
 from support.source import source_files
+
+tomllib = pytest.importorskip("tomllib" if sys.version_info >= (3, 11) else "tomli")
 
 CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "QGIS_CUSTOM_CONFIG_PATH")}
 
